@@ -1,0 +1,122 @@
+/* Calls contenders, each from its own shared object so that none is inlined into the loop.
+
+     runner evaluate N M POINTS SYMBOL LIBRARY
+         writes the outputs and the Jacobian at every point, as raw doubles
+     runner time N M POINTS SYMBOL ROUNDS LIBRARY...
+         prints each contender's best time, in nanoseconds a call
+
+   POINTS is a file of raw doubles, N for each point. */
+#define _GNU_SOURCE
+#include <dlfcn.h>
+#include <err.h>
+#include <math.h>
+#include <sched.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/stat.h>
+#include <time.h>
+
+enum { DOUBLES_A_LINE = 8, SHORTEST_ROUND_NS = 500000 };
+
+typedef void Contender(const double *x, double *y, double *jac);
+
+typedef struct {
+    size_t inputs, outputs, points, stride;
+    double *x, *y, *jac;
+} Buffers;
+
+static size_t whole_lines(size_t doubles) {
+    return (doubles + DOUBLES_A_LINE - 1) / DOUBLES_A_LINE * DOUBLES_A_LINE;
+}
+
+static double *map_doubles(size_t count) {
+    int access = PROT_READ | PROT_WRITE;
+    void *pages = mmap(NULL, count * sizeof(double), access, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (pages == MAP_FAILED) err(1, "mmap");
+    return pages;
+}
+
+static Buffers load_points(size_t inputs, size_t outputs, const char *path) {
+    FILE *file = fopen(path, "rb");
+    struct stat status;
+    if (!file || stat(path, &status)) err(1, "%s", path);
+    Buffers b = {.inputs = inputs, .outputs = outputs, .stride = whole_lines(inputs)};
+    b.points = (size_t)status.st_size / (inputs * sizeof(double));
+    b.x = map_doubles(b.points * b.stride);
+    for (size_t p = 0; p < b.points; p++)
+        if (fread(b.x + p * b.stride, sizeof(double), inputs, file) != inputs) errx(1, "short read");
+    fclose(file);
+    /* A contender that wrote to its inputs would change the others' work. */
+    if (mprotect(b.x, b.points * b.stride * sizeof(double), PROT_READ)) err(1, "mprotect");
+    b.y = map_doubles(whole_lines(outputs) + outputs * inputs);
+    b.jac = b.y + whole_lines(outputs);
+    return b;
+}
+
+static Contender *load_contender(const char *path, const char *symbol) {
+    void *library = dlopen(path, RTLD_NOW | RTLD_LOCAL);
+    void *function = library ? dlsym(library, symbol) : NULL;
+    if (!function) errx(1, "%s", dlerror());
+    return (Contender *)function;
+}
+
+static void evaluate(Buffers b, Contender *contender) {
+    size_t entries = b.outputs * b.inputs;
+    for (size_t p = 0; p < b.points; p++) {
+        for (size_t i = 0; i < b.outputs; i++) b.y[i] = NAN;
+        for (size_t k = 0; k < entries; k++) b.jac[k] = NAN;
+        contender(b.x + p * b.stride, b.y, b.jac);
+        fwrite(b.y, sizeof(double), b.outputs, stdout);
+        fwrite(b.jac, sizeof(double), entries, stdout);
+    }
+}
+
+static double time_passes(Buffers b, Contender *contender, int passes) {
+    struct timespec start, end;
+    clock_gettime(CLOCK_MONOTONIC, &start);
+    for (int pass = 0; pass < passes; pass++)
+        for (size_t p = 0; p < b.points; p++) contender(b.x + p * b.stride, b.y, b.jac);
+    clock_gettime(CLOCK_MONOTONIC, &end);
+    return 1e9 * (double)(end.tv_sec - start.tv_sec) + (double)(end.tv_nsec - start.tv_nsec);
+}
+
+static double time_round(Buffers b, Contender *contender) {
+    /* The first pass takes the caches back from the previous contender, and sizes the round. */
+    int passes = 1 + (int)(SHORTEST_ROUND_NS / fmax(time_passes(b, contender, 1), 100.0));
+    return time_passes(b, contender, passes) / ((double)passes * (double)b.points);
+}
+
+static void stay_on_this_cpu(void) {
+    cpu_set_t cpus;
+    CPU_ZERO(&cpus);
+    CPU_SET(sched_getcpu(), &cpus);
+    if (sched_setaffinity(0, sizeof cpus, &cpus)) warn("timing without a fixed CPU");
+}
+
+static void time_all(Buffers b, int rounds, int count, char **libraries, const char *symbol) {
+    Contender *contenders[count];
+    double best[count];
+    for (int c = 0; c < count; c++) {
+        contenders[c] = load_contender(libraries[c], symbol);
+        best[c] = INFINITY;
+    }
+    stay_on_this_cpu();
+    /* Interleaved, so that a slow spell of the machine falls on all alike. */
+    for (int round = 0; round < rounds; round++)
+        for (int c = 0; c < count; c++) best[c] = fmin(best[c], time_round(b, contenders[c]));
+    for (int c = 0; c < count; c++) printf("%.3f\n", best[c]);
+}
+
+int main(int argc, char **argv) {
+    int evaluating = argc == 7 && !strcmp(argv[1], "evaluate");
+    int timing = argc >= 8 && !strcmp(argv[1], "time");
+    if (!evaluating && !timing) errx(2, "expected `evaluate` or `time` and its arguments");
+    Buffers b = load_points(strtoul(argv[2], NULL, 10), strtoul(argv[3], NULL, 10), argv[4]);
+    if (evaluating)
+        evaluate(b, load_contender(argv[6], argv[5]));
+    else
+        time_all(b, atoi(argv[6]), argc - 7, argv + 7, argv[5]);
+    return fflush(stdout) != 0;
+}
