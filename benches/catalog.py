@@ -1,0 +1,58 @@
+"""The kernels listed in kernels.ini, and the points they are run at."""
+
+import configparser
+import random
+from dataclasses import dataclass
+from pathlib import Path
+
+from .paths import BENCHES
+
+POINTS = 256
+
+# The lowest and highest value of each input.
+Box = tuple[tuple[float, float], ...]
+
+
+@dataclass(frozen=True)
+class Kernel:
+    name: str
+    inputs: int
+    outputs: int
+    boxes: tuple[Box, ...]
+
+    @property
+    def source(self) -> Path:
+        return BENCHES / "kernels" / f"{self.name}.c"
+
+    @property
+    def spec(self) -> str:
+        return f"{self.name}(in[{self.inputs}], out[{self.outputs}])"
+
+    @property
+    def symbol(self) -> str:
+        return f"{self.name}_jacobian"
+
+    def draw_points(self) -> list[float]:
+        """The same points in every run, one after another."""
+        generator = random.Random(self.name)
+        boxes = generator.choices(self.boxes, k=POINTS)
+        return [generator.uniform(low, high) for box in boxes for low, high in box]
+
+
+def load_kernels() -> dict[str, Kernel]:
+    listing = configparser.ConfigParser(inline_comment_prefixes=["#"])
+    listing.read_string((BENCHES / "kernels.ini").read_text())
+    return {name: _parse_kernel(listing[name]) for name in listing.sections()}
+
+
+def _parse_kernel(section: configparser.SectionProxy) -> Kernel:
+    inputs = int(section["inputs"])
+    boxes = tuple(_parse_box(text) for key, text in section.items() if key.startswith("draw"))
+    if not boxes or any(len(box) != inputs for box in boxes):
+        raise ValueError(f"kernels.ini: [{section.name}] needs draws of exactly {inputs} inputs")
+    return Kernel(section.name, inputs, int(section["outputs"]), boxes)
+
+
+def _parse_box(text: str) -> Box:
+    lines = [line.split() for line in text.splitlines() if line]
+    return tuple((float(low), float(high)) for count, low, high in lines for _ in range(int(count)))

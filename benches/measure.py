@@ -1,0 +1,110 @@
+"""Builds, checks and times every contender on one kernel."""
+
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from . import cache, recipes
+from .catalog import Kernel
+from .check import APPROXIMATE, EXACT, check
+from .crout import CompileCost, compile_kernel
+from .paths import WORK
+from .peers import Peer
+from .process import Failure, notice
+from .runner import Runner
+from .toolchain import Toolchain
+
+JOBS = 2
+
+
+@dataclass(frozen=True)
+class Setup:
+    toolchain: Toolchain
+    # Each peer that is installed, with its version.
+    peers: Mapping[Peer, str]
+    # The extra flags of each Crout column. The first is empty: the goals are for the defaults.
+    crout_flags: Sequence[str]
+
+
+@dataclass
+class Result:
+    """Times are in nanoseconds a call. A contender that failed has none."""
+
+    kernel: Kernel
+    alone: float = 0.0
+    crout: dict[str, float] = field(default_factory=dict)
+    compile_costs: dict[str, CompileCost] = field(default_factory=dict)
+    peers: dict[Peer, dict[str, float]] = field(default_factory=dict)
+    failures: list[str] = field(default_factory=list)
+
+
+def crout_title(flags: str) -> str:
+    return f"Crout `{flags}`" if flags else "Crout"
+
+
+def measure(kernel: Kernel, setup: Setup) -> Result:
+    result = Result(kernel)
+    toolchain = setup.toolchain
+    program = cache.build("the runner", recipes.runner(toolchain))
+    reference = cache.build(f"{kernel.name}: reference", recipes.reference(kernel, toolchain))
+    alone = cache.build(f"{kernel.name}: alone", recipes.alone(kernel, toolchain))
+    builds = _build_peers(setup, result)
+
+    with tempfile.TemporaryDirectory(dir=WORK) as name:
+        scratch = Path(name)
+        runner = Runner(program, kernel, scratch)
+        want = runner.evaluate(reference)
+
+        peer_libraries: dict[tuple[Peer, str], Path] = {}
+        for (peer, variant), build in builds.items():
+            with _dropping_on_failure(f"{peer.title} ({variant})", result):
+                tolerance = EXACT if peer.exact else APPROXIMATE
+                check(kernel, runner.evaluate(build.result()), want, tolerance)
+                peer_libraries[peer, variant] = build.result()
+
+        crout_libraries: dict[str, Path] = {}
+        for column, flags in enumerate(setup.crout_flags):
+            library = scratch / f"crout{column}.so"
+            with _dropping_on_failure(crout_title(flags), result):
+                cost = compile_kernel(kernel, toolchain.cpu, flags, library)
+                check(kernel, runner.evaluate(library), want, EXACT)
+                result.compile_costs[flags] = cost
+                crout_libraries[flags] = library
+
+        notice(f"Timing {kernel.name}")
+        times = runner.time([alone, *crout_libraries.values(), *peer_libraries.values()])
+
+    result.alone = times[alone]
+    result.crout = {flags: times[library] for flags, library in crout_libraries.items()}
+    for (peer, variant), library in peer_libraries.items():
+        result.peers.setdefault(peer, {})[variant] = times[library]
+    return result
+
+
+def _build_peers(setup: Setup, result: Result) -> dict[tuple[Peer, str], Future[Path]]:
+    """Returns only when every build has ended, so that none runs beside a measurement."""
+    kernel = result.kernel
+    builds = {}
+    pool = ThreadPoolExecutor(JOBS)
+    try:
+        for peer, version in setup.peers.items():
+            with _dropping_on_failure(peer.title, result):
+                for variant, recipe in peer.variants(kernel, setup.toolchain, version).items():
+                    label = f"{kernel.name}: {peer.title} ({variant})"
+                    builds[peer, variant] = pool.submit(cache.build, label, recipe)
+        wait(builds.values())
+    finally:
+        # After an interrupt, the queued builds must not start.
+        pool.shutdown(cancel_futures=True)
+    return builds
+
+
+@contextmanager
+def _dropping_on_failure(title: str, result: Result) -> Iterator[None]:
+    try:
+        yield
+    except Failure as failure:
+        result.failures.append(f"{result.kernel.name}, {title}: {failure}")

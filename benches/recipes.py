@@ -1,0 +1,54 @@
+"""How the harness sources are compiled around a kernel."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from .cache import PRODUCT, Recipe
+from .catalog import Kernel
+from .paths import HARNESS
+from .toolchain import CLANG, CLANGXX, SHARED_FLAGS, Toolchain
+
+# Some variants take many minutes to build, or never finish.
+VARIANT_CPU_SECONDS = 60
+
+
+def runner(toolchain: Toolchain) -> Recipe:
+    command = [CLANG, "-O2", "runner.c", "-o", PRODUCT, "-ldl", "-lm"]
+    return Recipe(read_files(HARNESS / "runner.c"), [command], toolchain.version)
+
+
+def reference(kernel: Kernel, toolchain: Toolchain) -> Recipe:
+    """Built without the contenders' flags, so that it cannot share a fault they cause."""
+    command = compile_command(kernel, "reference.cpp", ["-O1", "-std=c++20", "-ffp-contract=off"])
+    return Recipe(harness_files(kernel, "reference.cpp"), [command], toolchain.version)
+
+
+def alone(kernel: Kernel, toolchain: Toolchain) -> Recipe:
+    return contender(kernel, toolchain, "", "alone.c", [])
+
+
+def contender(
+    kernel: Kernel, toolchain: Toolchain, version: str, source: str, flags: Sequence[str]
+) -> Recipe:
+    command = compile_command(kernel, source, [*toolchain.flags, *flags])
+    return Recipe(
+        harness_files(kernel, source), [command], f"{toolchain} {version}", VARIANT_CPU_SECONDS
+    )
+
+
+def compile_command(kernel: Kernel, source: str, flags: Sequence[str]) -> list[str]:
+    compiler = CLANGXX if source.endswith(".cpp") else CLANG
+    return [compiler, *SHARED_FLAGS, *defines(kernel), source, *flags, "-o", PRODUCT, "-lm"]
+
+
+def defines(kernel: Kernel) -> list[str]:
+    return [f"-DKERNEL={kernel.name}", f"-DINPUTS={kernel.inputs}", f"-DOUTPUTS={kernel.outputs}"]
+
+
+def harness_files(kernel: Kernel, source: str) -> dict[str, str]:
+    files = read_files(HARNESS / "kernel.h", HARNESS / "include_kernel.h", HARNESS / source)
+    return files | {"kernel.c": kernel.source.read_text()}
+
+
+def read_files(*paths: Path) -> dict[str, str]:
+    return {path.name: path.read_text() for path in paths}

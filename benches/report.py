@@ -1,0 +1,159 @@
+"""Formats results as Markdown, and holds them against the project's goals."""
+
+import math
+import statistics
+from collections.abc import Iterable, Sequence
+
+from .catalog import POINTS
+from .measure import Result, Setup, crout_title
+from .peers import PEERS, Peer
+from .runner import ROUNDS
+from .toolchain import cpu_model
+
+MEAN_RATIO_GOAL = 1.4
+MINIMUM_RATIO_GOAL = 0.95
+COMPILE_SECONDS_GOALS = {"roe": 2, "hexahedron": 15}
+COMPILE_MEGABYTES_GOALS = {"hexahedron": 500}
+
+ABSENT = "-"
+
+
+def report(results: Sequence[Result], setup: Setup) -> str:
+    sections = {
+        "Nanoseconds for the outputs and the dense Jacobian": _times(results, setup),
+        "Time of the fastest correct peer over Crout's": _ratios(results, setup),
+        "Cost of running Crout": _compile_costs(results, setup),
+        "Goals": _bullets(_goals(results)),
+        "Fastest correct variant of each peer": _winners(results, setup),
+        "Dropped": _bullets(failure for result in results for failure in result.failures),
+        "Conditions": _bullets(_conditions(setup)),
+    }
+    return "\n\n".join(f"## {title}\n\n{body}" for title, body in sections.items() if body)
+
+
+def _times(results: Sequence[Result], setup: Setup) -> str:
+    titles = [*(peer.title for peer in setup.peers), *map(crout_title, setup.crout_flags)]
+    rows = []
+    for result in results:
+        peers = [_best_time(result, peer) for peer in setup.peers]
+        times = [result.alone, *peers, *map(result.crout.get, setup.crout_flags)]
+        cells = [ABSENT if time is None else f"{time:.1f}" for time in times]
+        rows.append(
+            [result.kernel.name, f"{result.kernel.inputs}, {result.kernel.outputs}", *cells]
+        )
+    return _table(["Kernel", "n, m", "Kernel alone", *titles], rows)
+
+
+def _ratios(results: Sequence[Result], setup: Setup) -> str:
+    rivals = [_rival(result) for result in results]
+    if not any(rivals):
+        return ""
+    labels = [
+        [result.kernel.name, rival.title if rival else ABSENT]
+        for result, rival in zip(results, rivals, strict=True)
+    ]
+    labels += [["Geometric mean", ""], ["Minimum", ""]]
+    columns = []
+    for flags in setup.crout_flags:
+        ratios = [_ratio(result, flags) for result in results]
+        ratios += _mean_and_minimum(results, flags) or (None, None)
+        columns.append([ABSENT if ratio is None else f"{ratio:.2f}x" for ratio in ratios])
+    rows = [[*label, *cells] for label, *cells in zip(labels, *columns, strict=True)]
+    return _table(["Kernel", "Peer", *map(crout_title, setup.crout_flags)], rows)
+
+
+def _compile_costs(results: Sequence[Result], setup: Setup) -> str:
+    rows = []
+    for result in results:
+        costs = map(result.compile_costs.get, setup.crout_flags)
+        cells = [f"{c.seconds:.2f} s, {c.megabytes:.0f} MB" if c else ABSENT for c in costs]
+        rows.append([result.kernel.name, *cells])
+    return _table(["Kernel", *map(crout_title, setup.crout_flags)], rows)
+
+
+def _goals(results: Sequence[Result]) -> Iterable[str]:
+    mean, minimum = _mean_and_minimum(results, "") or (None, None)
+    scope = ", ".join(result.kernel.name for result in results)
+    yield _goal(f"Geometric mean ratio over {scope}", mean, "x", at_least=MEAN_RATIO_GOAL)
+    yield _goal("Minimum ratio", minimum, "x", at_least=MINIMUM_RATIO_GOAL)
+    absent = [p.title for p in PEERS.values() if p.exact and any(p not in r.peers for r in results)]
+    if absent and mean:
+        yield f"These ratios may be too high: some kernels have no time for {', '.join(absent)}"
+    for result in results:
+        name, cost = result.kernel.name, result.compile_costs.get("")
+        seconds, megabytes = (cost.seconds, cost.megabytes) if cost else (None, None)
+        if limit := COMPILE_SECONDS_GOALS.get(name):
+            yield _goal(f"Time to compile {name}", seconds, " s", at_most=limit)
+        if limit := COMPILE_MEGABYTES_GOALS.get(name):
+            yield _goal(f"Memory to compile {name}", megabytes, " MB", at_most=limit)
+
+
+def _goal(
+    subject: str, value: float | None, unit: str, at_least: float = 0, at_most: float = math.inf
+) -> str:
+    goal = f"at least {at_least}{unit}" if at_least else f"at most {at_most}{unit}"
+    if value is None:
+        return f"{subject}, {goal}: not measured"
+    verdict = "met" if at_least <= value <= at_most else "NOT met"
+    return f"{subject}, {goal}: {verdict} ({value:.2f}{unit})"
+
+
+def _winners(results: Sequence[Result], setup: Setup) -> str:
+    if not setup.peers:
+        return ""
+    rows = []
+    for result in results:
+        timed = [result.peers.get(peer, {}) for peer in setup.peers]
+        winners = [min(times, key=times.__getitem__, default=ABSENT) for times in timed]
+        rows.append([result.kernel.name, *winners])
+    return _table(["Kernel", *(peer.title for peer in setup.peers)], rows)
+
+
+def _conditions(setup: Setup) -> Iterable[str]:
+    toolchain = setup.toolchain
+    yield f"CPU: {cpu_model()}; code built for {toolchain.resolved_cpu}"
+    yield f"Compiler: {toolchain.version}"
+    yield f"Flags: `{' '.join(toolchain.flags)}`"
+    peers = [f"{peer.title} {version}".strip() for peer, version in setup.peers.items()]
+    yield f"Peers: {', '.join(peers) or 'none'}"
+    yield f"One point a call, {POINTS} points, best of {ROUNDS} interleaved rounds"
+    yield "Differences are approximate, so no ratio counts them"
+
+
+def _best_time(result: Result, peer: Peer) -> float | None:
+    return min(result.peers.get(peer, {}).values(), default=None)
+
+
+def _rival(result: Result) -> Peer | None:
+    exact = [peer for peer in result.peers if peer.exact]
+    return min(exact, key=lambda peer: min(result.peers[peer].values()), default=None)
+
+
+def _ratio(result: Result, flags: str) -> float | None:
+    rival = _rival(result)
+    if rival is None or flags not in result.crout:
+        return None
+    return min(result.peers[rival].values()) / result.crout[flags]
+
+
+def _mean_and_minimum(results: Sequence[Result], flags: str) -> tuple[float, float] | None:
+    """None unless every kernel has a ratio: leaving out a failure would flatter the rest."""
+    ratios = [ratio for result in results if (ratio := _ratio(result, flags))]
+    if len(ratios) < len(results):
+        return None
+    return statistics.geometric_mean(ratios), min(ratios)
+
+
+def _bullets(lines: Iterable[str]) -> str:
+    return "\n".join(f"- {line}" for line in lines)
+
+
+def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    widths = [max(3, *map(len, column)) for column in zip(header, *rows, strict=True)]
+    rule = ["-" * widths[0], *("-" * (width - 1) + ":" for width in widths[1:])]
+
+    def line(cells: Sequence[str]) -> str:
+        padded = [cells[0].ljust(widths[0]), *map(str.rjust, cells[1:], widths[1:])]
+        return f"| {' | '.join(padded)} |"
+
+    return "\n".join(map(line, [header, rule, *rows]))
