@@ -84,6 +84,6 @@ if __name__ == "__main__":
     try:
         sys.exit(main())
     except Failure as failure:
-        sys.exit(f"error: {failure}")
+        sys.exit(f"scripts/bench: {failure}")
     except KeyboardInterrupt:
         sys.exit(130)

@@ -46,7 +46,7 @@ static Buffers load_points(size_t inputs, size_t outputs, const char *path) {
     b.points = (size_t)status.st_size / (inputs * sizeof(double));
     b.x = map_doubles(b.points * b.stride);
     for (size_t p = 0; p < b.points; p++)
-        if (fread(b.x + p * b.stride, sizeof(double), inputs, file) != inputs) errx(1, "short read");
+        if (fread(b.x + p * b.stride, sizeof(double), inputs, file) != inputs) err(1, "fread");
     fclose(file);
     /* A contender that wrote to its inputs would change the others' work. */
     if (mprotect(b.x, b.points * b.stride * sizeof(double), PROT_READ)) err(1, "mprotect");
