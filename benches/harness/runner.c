@@ -83,8 +83,11 @@ static double time_passes(Buffers b, Contender *contender, int passes) {
 }
 
 static double time_round(Buffers b, Contender *contender) {
-    /* The first pass takes the caches back from the previous contender, and sizes the round. */
-    int passes = 1 + (int)(SHORTEST_ROUND_NS / fmax(time_passes(b, contender, 1), 100.0));
+    /* A short first pass only warms the caches and sizes the round. In a long one
+       the warming is lost in the noise. */
+    double first = time_passes(b, contender, 1);
+    if (first >= SHORTEST_ROUND_NS) return first / (double)b.points;
+    int passes = 1 + (int)(SHORTEST_ROUND_NS / fmax(first, 100.0));
     return time_passes(b, contender, passes) / ((double)passes * (double)b.points);
 }
 
