@@ -1,0 +1,162 @@
+//! Calls the compiler of each language to turn a source file into bitcode.
+
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+use crout_llvm::{Error, LLVM_TOOLS, LLVM_VERSION, Processor, Result, architecture, host_triple};
+
+use crate::cli::Source;
+use crate::install;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Language {
+    C,
+    Cpp,
+    Fortran,
+    Rust,
+}
+
+impl Language {
+    pub fn of(path: &Path) -> Option<Self> {
+        Some(match path.extension()?.to_str()? {
+            "c" | "i" => Self::C,
+            "cpp" | "cc" | "cxx" | "c++" | "C" | "ii" => Self::Cpp,
+            "rs" => Self::Rust,
+            other
+                if ["f", "for", "f77", "f90", "f95", "f03", "f08"]
+                    .contains(&other.to_lowercase().as_str()) =>
+            {
+                Self::Fortran
+            }
+            _ => return None,
+        })
+    }
+
+    /// The compiler, which an environment variable may name.
+    pub fn compiler(self) -> Command {
+        let (variable, tool) = self.tool();
+        let beside_llvm = Path::new(LLVM_TOOLS).join(tool);
+        Command::new(std::env::var_os(variable).unwrap_or_else(|| match self {
+            Self::Rust => tool.into(),
+            _ if beside_llvm.exists() => beside_llvm.into(),
+            _ => format!("{tool}-{LLVM_VERSION}").into(),
+        }))
+    }
+
+    fn tool(self) -> (&'static str, &'static str) {
+        match self {
+            Self::C => ("CROUT_CLANG", "clang"),
+            Self::Cpp => ("CROUT_CLANGXX", "clang++"),
+            Self::Fortran => ("CROUT_FLANG", "flang"),
+            Self::Rust => ("CROUT_RUSTC", "rustc"),
+        }
+    }
+
+    /// Runs a command of this language's compiler, whose own messages go to standard error.
+    pub fn run(self, command: &mut Command, task: &str) -> Result<()> {
+        let program = command.get_program().to_string_lossy().into_owned();
+        let package = match self {
+            Self::Rust => "Rust".to_owned(),
+            Self::Fortran => format!("flang-{LLVM_VERSION}"),
+            _ => format!("clang-{LLVM_VERSION}"),
+        };
+        match command.stdin(Stdio::null()).status() {
+            Ok(status) if status.success() => Ok(()),
+            Ok(_) => Err(Error::invalid(format_args!("{} could not {task}", self.tool().1))),
+            Err(error) => Err(Error::invalid(format_args!("cannot run `{program}` to {task}: {error}"))
+                .help(format_args!("install {package}, or name the compiler in {}", self.tool().0))),
+        }
+    }
+}
+
+/// Files of one run share `scratch`, so that a Fortran file finds the modules of those before it.
+pub fn compile(language: Language, path: &Path, source: &Source, scratch: &Path) -> Result<Vec<u8>> {
+    let bitcode = scratch.join("input.bc");
+    let triple = source.target.clone().unwrap_or_else(host_triple);
+    let cpu =
+        source.options.cpu.as_deref().map(|cpu| Processor::named(&triple, cpu).map(|_| cpu)).transpose()?;
+    let mut command = language.compiler();
+    command.args(source.target.iter().map(|target| format!("--target={target}")));
+    if language == Language::Rust {
+        rust_flags(&mut command, path, source, cpu);
+    } else {
+        command.args(["-c", "-emit-llvm", "-fPIC", "-gline-tables-only"]);
+        command.args(cpu.map(|cpu| {
+            format!("{}={cpu}", if architecture(&triple) == "x86_64" { "-march" } else { "-mcpu" })
+        }));
+        let is_optimised = has_flag(source, &["-O"]);
+        match language {
+            Language::Fortran => command.arg("-module-dir").arg(scratch),
+            // The import needs no optimiser, and without one every message finds its line.
+            _ => command
+                .arg("-I")
+                .arg(install::include_dir()?)
+                .args(["-Xclang", "-disable-llvm-passes"].iter().filter(|_| !is_optimised)),
+        };
+        command.args((!is_optimised).then_some("-O2"));
+    }
+    // A name that starts with a dash would be taken for a flag.
+    let path = if path.as_os_str().as_encoded_bytes().starts_with(b"-") {
+        Path::new(".").join(path)
+    } else {
+        path.to_owned()
+    };
+    command.arg(&path).args(&source.frontend_flags).arg("-o").arg(&bitcode);
+    language.run(&mut command, &format!("compile `{}`", path.display()))?;
+    std::fs::read(&bitcode).map_err(|_| {
+        Error::invalid(format_args!("the frontend wrote no bitcode for `{}`", path.display()))
+            .help("check the flags after `--`")
+    })
+}
+
+fn rust_flags(command: &mut Command, path: &Path, source: &Source, cpu: Option<&str>) {
+    let stem = path.file_stem().unwrap_or_default().to_string_lossy();
+    let name: String = stem.chars().map(|c| if c.is_ascii_alphanumeric() { c } else { '_' }).collect();
+    for (flag, value) in [("--crate-type", "lib"), ("--edition", "2021"), ("--crate-name", &name)] {
+        command.args([flag, value].iter().filter(|_| !has_flag(source, &[flag])));
+    }
+    // Without `link-dead-code`, a small or private function would get no code of its own.
+    command.args(["--emit=llvm-bc", "-Ccodegen-units=1", "-Clink-dead-code", "-Adead_code"]);
+    command.args((!asks_for_debug_info(source)).then_some("-Cdebuginfo=line-tables-only"));
+    command.args(cpu.map(|cpu| format!("-Ctarget-cpu={cpu}")));
+}
+
+fn has_flag(source: &Source, prefixes: &[&str]) -> bool {
+    source
+        .frontend_flags
+        .iter()
+        .any(|flag| prefixes.iter().any(|prefix| flag.to_string_lossy().starts_with(prefix)))
+}
+
+pub fn asks_for_debug_info(source: &Source) -> bool {
+    has_flag(source, &["-g", "-Cdebuginfo", "debuginfo="])
+}
+
+/// Where the crates that a Rust input uses may be: beside it, and wherever `-L` or `--extern` points.
+pub fn rust_library_folders(source: &Source) -> Vec<PathBuf> {
+    let flags: Vec<String> = source
+        .frontend_flags
+        .iter()
+        .map(OsString::as_os_str)
+        .map(|flag| flag.to_string_lossy().into_owned())
+        .collect();
+    let named = flags
+        .iter()
+        .map(|flag| PathBuf::from(flag.rsplit('=').next().unwrap_or(flag).trim_start_matches("-L")));
+    let folder_of =
+        |path: PathBuf| if path.is_dir() { path } else { Path::new(".").join(path).with_file_name("") };
+    let folders = source.inputs.iter().cloned().chain(named.filter(|path| path.exists())).map(folder_of);
+    folders.flat_map(|folder| [folder.join("deps"), folder]).collect()
+}
+
+/// The folder of the standard library's rlibs.
+pub fn rust_sysroot(target: Option<&str>) -> Option<PathBuf> {
+    let mut command = Language::Rust.compiler();
+    let output = command
+        .args(["--print", "target-libdir"])
+        .args(target.map(|target| format!("--target={target}")))
+        .output()
+        .ok()?;
+    output.status.success().then(|| String::from_utf8_lossy(&output.stdout).trim().into())
+}

@@ -1,0 +1,84 @@
+//! Building vectors from scalars and taking them apart.
+
+use super::{Graph, Op, Ref};
+
+impl Graph {
+    pub fn lanes(&self, value: Ref) -> usize {
+        self[value].ty.lanes.into()
+    }
+
+    pub fn splat(&mut self, scalar: Ref, lanes: usize) -> Ref {
+        if lanes == 1 {
+            return scalar;
+        }
+        self.node(Op::Splat, self[scalar].ty.with_lanes(lanes), &[scalar.positive()])
+            .negated_if(scalar.is_negated())
+    }
+
+    /// A vector of these scalars, whose number is a power of two.
+    pub fn pack(&mut self, scalars: &[Ref]) -> Ref {
+        if let [scalar] = *scalars {
+            return scalar;
+        }
+        let (low, high) = scalars.split_at(scalars.len() / 2);
+        let (low, high) = (self.pack(low), self.pack(high));
+        self.concat(low, high)
+    }
+
+    pub fn concat(&mut self, low: Ref, high: Ref) -> Ref {
+        let lanes = self.lanes(low);
+        let unsigned = |half: Ref| if self.is_zero(half) { half.positive() } else { half };
+        let (low, high) = (unsigned(low), unsigned(high));
+        if low == high && lanes == 1 {
+            return self.splat(low, 2);
+        }
+        if low == high && self[low].op == Op::Splat {
+            return self.splat(self[low].args[0].negated_if(low.is_negated()), 2 * lanes);
+        }
+        // The sign goes outside, taken from a half that would need an instruction to negate.
+        let by_high = self.is_zero(low) || self.is_constant(low) && !self.is_constant(high);
+        let negated = if by_high { high } else { low }.is_negated();
+        let args = [low, high].map(|half| half.negated_if(negated && !self.is_zero(half)));
+        self.node(Op::Concat, self[low].ty.with_lanes(2 * lanes), &args).negated_if(negated)
+    }
+
+    /// `lanes` lanes of a vector, from `start`, which is a multiple of `lanes`.
+    pub fn slice(&mut self, vector: Ref, start: usize, lanes: usize) -> Ref {
+        let (node, half) = (self[vector], self.lanes(vector) / 2);
+        let signed = |operand: Ref| operand.negated_if(vector.is_negated());
+        match node.op {
+            _ if lanes > half => vector,
+            Op::Splat => self.splat(signed(node.args[0]), lanes),
+            Op::Concat => self.slice(signed(node.args[start / half]), start % half, lanes),
+            _ => self.node(Op::Slice(start as u8), node.ty.with_lanes(lanes), &[vector]),
+        }
+    }
+
+    /// The scalars of a constant.
+    pub fn constant_lanes(&self, value: Ref) -> Vec<Ref> {
+        let parts =
+            self[value].operands().flat_map(|part| self.constant_lanes(part.negated_if(value.is_negated())));
+        match self[value].op {
+            Op::Splat => parts.collect::<Vec<_>>().repeat(self.lanes(value)),
+            Op::Concat => parts.collect(),
+            _ => vec![value],
+        }
+    }
+
+    pub fn interleave(&mut self, a: Ref, b: Ref, odd: bool) -> Ref {
+        self.node(Op::Interleave { odd }, self[a].ty, &[a, b])
+    }
+
+    /// Combines two constants lane by lane.
+    pub(super) fn fold_lanes(&mut self, a: Ref, b: Ref, fold: fn(f64, f64) -> f64) -> Ref {
+        if let (Some(x), Some(y)) = (self.float_value(a), self.float_value(b)) {
+            return self.float(self.scalar(a), fold(x, y));
+        }
+        let half = self.lanes(a) / 2;
+        let [low, high] = [0, half].map(|start| {
+            let (x, y) = (self.slice(a, start, half), self.slice(b, start, half));
+            self.fold_lanes(x, y, fold)
+        });
+        self.concat(low, high)
+    }
+}

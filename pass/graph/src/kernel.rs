@@ -1,0 +1,87 @@
+//! A kernel as pure dataflow plus the few effects it leaves behind.
+
+use crate::expr::{Graph, NodeId, Ref, Scalar};
+
+#[derive(Clone)]
+pub struct Kernel {
+    pub graph: Graph,
+    /// The type of the inputs, the outputs and the Jacobian.
+    pub precision: Scalar,
+    /// The number of columns. [`Op::Input`](crate::expr::Op::Input) nodes are numbered below it.
+    pub inputs: usize,
+    /// The rows.
+    pub outputs: Vec<Ref>,
+    /// In program order: a later one may read memory that is safe only once the earlier have passed.
+    pub guards: Vec<Guard>,
+    pub stores: Vec<Store>,
+    /// The scalars of the returned value.
+    pub returned: Vec<Ref>,
+}
+
+/// A condition under which the dataflow does not describe the kernel.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Guard {
+    pub when: Ref,
+    pub action: GuardAction,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum GuardAction {
+    /// The kernel aborts or throws here, so running it reproduces the failure.
+    RunOriginal,
+    /// Stop the program: an index has left its array.
+    OutOfBounds,
+    /// Stop the program: an argument is not what the spec fixed it to.
+    WrongArgument,
+}
+
+/// A write that the caller can see.
+#[derive(Clone, Copy, Debug)]
+pub struct Store {
+    pub address: Ref,
+    pub value: Ref,
+    pub when: Ref,
+    /// The kernel also reads this memory, so the write must wait until nothing can start over.
+    pub late: bool,
+}
+
+impl Kernel {
+    /// A kernel with outputs and no effects.
+    pub fn pure(graph: Graph, precision: Scalar, inputs: usize, outputs: Vec<Ref>) -> Self {
+        let returned = outputs.clone();
+        Self { graph, precision, inputs, outputs, guards: Vec::new(), stores: Vec::new(), returned }
+    }
+
+    /// Every value that the world outside the graph uses.
+    pub fn roots(&self) -> impl Iterator<Item = Ref> + '_ {
+        let guards = self.guards.iter().map(|guard| guard.when);
+        let stores = self.stores.iter().flat_map(|store| [store.address, store.value, store.when]);
+        guards.chain(stores).chain(self.returned.iter().copied()).chain(self.outputs.iter().copied())
+    }
+
+    /// The nodes that the roots depend on, operands first.
+    pub fn live_nodes(&self) -> Vec<NodeId> {
+        self.graph.cone(self.roots())
+    }
+
+    /// The same kernel over `graph`, which holds `translate(value)` for each of its values.
+    pub(crate) fn moved_to(&self, graph: Graph, translate: impl Fn(Ref) -> Ref) -> Self {
+        let all = |values: &[Ref]| values.iter().map(|&value| translate(value)).collect();
+        let guard = |guard: &Guard| Guard { when: translate(guard.when), ..*guard };
+        let store = |store: &Store| Store {
+            address: translate(store.address),
+            value: translate(store.value),
+            when: translate(store.when),
+            late: store.late,
+        };
+        Self {
+            graph,
+            precision: self.precision,
+            inputs: self.inputs,
+            outputs: all(&self.outputs),
+            guards: self.guards.iter().map(guard).collect(),
+            stores: self.stores.iter().map(store).collect(),
+            returned: all(&self.returned),
+        }
+    }
+}

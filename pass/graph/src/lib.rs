@@ -1,0 +1,69 @@
+//! The mathematics of Crout: from a kernel's dataflow to straight-line Jacobian code.
+//!
+//! This crate knows nothing of LLVM. [`differentiate`] lists its stages.
+
+#![forbid(unsafe_code)]
+
+pub mod accumulate;
+pub mod expr;
+mod gate;
+mod kernel;
+pub mod linearize;
+pub mod lower;
+mod machine;
+mod partials;
+pub mod plan;
+mod simplify;
+mod special;
+mod stats;
+
+pub use kernel::{Guard, GuardAction, Kernel, Store};
+pub use machine::Machine;
+pub use simplify::simplify;
+pub use stats::Stats;
+
+use accumulate::{Layout, Style};
+use linearize::{Linearized, Propagation};
+use lower::{CarefulRoutine, Routine};
+use plan::{Plan, Strategy};
+
+/// How to build the Jacobian.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Options {
+    pub strategy: Strategy,
+    pub style: Style,
+    pub propagation: Propagation,
+    pub layout: Layout,
+    /// Keep the kernel's own outputs bit for bit.
+    pub strict: bool,
+    pub machine: Machine,
+}
+
+/// Code for a kernel's outputs and Jacobian.
+pub struct Jacobian {
+    pub fast: Routine,
+    /// What `fast` falls back on when it meets an infinity or a NaN.
+    pub careful: Option<CarefulRoutine>,
+    pub stats: Stats,
+}
+
+/// Turns a kernel into code for its outputs and Jacobian.
+pub fn differentiate(source: &Kernel, options: &Options) -> Jacobian {
+    differentiate_with(source, options, |linearized| plan::choose(linearized, options))
+}
+
+/// As [`differentiate`], with the plan supplied by the caller.
+pub fn differentiate_with(
+    source: &Kernel,
+    options: &Options,
+    choose_plan: impl FnOnce(&mut Linearized) -> Plan,
+) -> Jacobian {
+    let kernel = gate::gate(&simplify(source, options.strict));
+    let mut linearized = linearize::linearize(kernel, options);
+    let plan = choose_plan(&mut linearized);
+    let accumulated = accumulate::accumulate(&mut linearized, &plan, options);
+    let stats = Stats::count(source, &linearized, &plan, &accumulated);
+    let fast = lower::lower(linearized, &accumulated, options);
+    let careful = fast.has_fallback().then(|| CarefulRoutine::new(source, options));
+    Jacobian { fast, careful, stats }
+}

@@ -1,0 +1,252 @@
+//! The extended Jacobian: one vertex for each active value, one edge for each local partial.
+
+use smallvec::SmallVec;
+
+use crate::expr::{Conversion, Graph, NodeId, NodeMap, Op, Ref, Scalar};
+use crate::partials::{Care, partial};
+use crate::plan::Strategy;
+use crate::{Kernel, Options};
+
+/// Vertices are numbered topologically: inputs, then intermediates, then outputs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Vertex(pub u32);
+
+impl Vertex {
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Edge {
+    pub from: Vertex,
+    pub to: Vertex,
+    pub partial: Ref,
+}
+
+/// The two simplifications of Pryce and Tadjouddine, which can be turned off to see their worth.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Propagation {
+    /// Fold entries that are known at compile time.
+    pub constants: bool,
+    /// Let an entry that equals another, up to sign, stand for it.
+    pub aliases: bool,
+}
+
+impl Default for Propagation {
+    fn default() -> Self {
+        Self { constants: true, aliases: true }
+    }
+}
+
+#[derive(Clone)]
+pub struct Linearized {
+    /// The kernel, with the partials added to its graph.
+    pub kernel: Kernel,
+    pub intermediates: usize,
+    /// Sorted by head; at most one between two vertices.
+    pub edges: Vec<Edge>,
+    /// The type of the partials: the widest that an active value has.
+    pub working: Scalar,
+    /// Partials that can be infinite or NaN at finite points.
+    pub singular: Vec<Ref>,
+    /// Nodes from this index on belong to the elimination.
+    pub first_elimination_node: usize,
+}
+
+impl Linearized {
+    pub fn inputs(&self) -> usize {
+        self.kernel.inputs
+    }
+
+    pub fn outputs(&self) -> usize {
+        self.kernel.outputs.len()
+    }
+
+    pub fn first_output(&self) -> usize {
+        self.inputs() + self.intermediates
+    }
+
+    pub fn vertex_count(&self) -> usize {
+        self.first_output() + self.outputs()
+    }
+
+    pub fn intermediate_vertices(&self) -> impl DoubleEndedIterator<Item = Vertex> + use<> {
+        (self.inputs() as u32..self.first_output() as u32).map(Vertex)
+    }
+
+    pub fn is_intermediate(&self, vertex: Vertex) -> bool {
+        (self.inputs()..self.first_output()).contains(&vertex.index())
+    }
+}
+
+pub(crate) fn linearize(kernel: Kernel, options: &Options) -> Linearized {
+    let split_quotients = matches!(options.strategy, Strategy::Search { .. });
+    let mut linearized = linearize_with(kernel, Care::Fast, split_quotients);
+    if !options.propagation.constants {
+        let graph = &mut linearized.kernel.graph;
+        for edge in &mut linearized.edges {
+            if graph.is_constant(edge.partial) {
+                edge.partial = graph.opaque_copy(edge.partial);
+            }
+        }
+        linearized.first_elimination_node = graph.node_count();
+    }
+    linearized
+}
+
+/// With `split_quotients`, `q = a / b` becomes two vertices, `dt = da - q db` and `dq = dt / b`,
+/// which gives a search more ways to order the products.
+pub(crate) fn linearize_with(mut kernel: Kernel, care: Care, split_quotients: bool) -> Linearized {
+    let graph = &mut kernel.graph;
+    let cone = graph.cone(kernel.outputs.iter().copied());
+    let active = activity(graph, &cone);
+    let is_wide = |&id: &NodeId| active[id] && graph[id].ty.scalar == Scalar::F64;
+    let working = if cone.iter().any(is_wide) { Scalar::F64 } else { kernel.precision };
+
+    // From the outputs back, so that only values that matter get partials.
+    let mut uses = NodeMap::new(graph, 0u32);
+    kernel.outputs.iter().for_each(|output| uses[output.node()] += 1);
+    let mut rows = Vec::new();
+    let mut singular = Vec::new();
+    for &id in cone.iter().rev().filter(|&&id| active[id]) {
+        if uses[id] > 0 && !matches!(graph[id].op, Op::Input(_)) {
+            let row = Row::new(graph, id, &active, care, split_quotients);
+            row.entries.iter().for_each(|&(operand, _)| uses[operand] += 1);
+            if row.singular {
+                singular.extend(row.entries.iter().map(|&(_, partial)| partial).chain(row.scale));
+            }
+            rows.push(row);
+        }
+    }
+    rows.reverse();
+
+    // An output that nothing else uses is its own vertex, as in the papers.
+    let mut own_output = NodeMap::new(graph, None);
+    for (index, output) in kernel.outputs.iter().enumerate() {
+        if uses[output.node()] == 1 {
+            own_output[output.node()] = Some(index);
+        }
+    }
+    let count = |row: &Row| usize::from(own_output[row.id].is_none()) + usize::from(row.scale.is_some());
+    let intermediates: usize = rows.iter().map(count).sum();
+    let output_vertex = |index: usize| Vertex((kernel.inputs + intermediates + index) as u32);
+
+    let mut vertex_of = NodeMap::new(graph, None);
+    for &id in &cone {
+        if let Op::Input(column) = graph[id].op {
+            vertex_of[id] = Some(Vertex(column));
+        }
+    }
+    let mut fresh = (kernel.inputs as u32..).map(Vertex);
+    let mut edges = Vec::new();
+    for row in rows {
+        let inner = row.scale.and_then(|_| fresh.next());
+        let own = own_output[row.id];
+        let to = own.map(output_vertex).or_else(|| fresh.next()).expect("vertex numbers do not run out");
+        let negated = own.is_some_and(|index| kernel.outputs[index].is_negated());
+        let mut connect = |from: Vertex, head: Vertex, partial: Ref| {
+            let partial = graph.convert(Conversion::FloatResize, partial, working);
+            edges.push(Edge { from, to: head, partial: partial.negated_if(negated && head == to) });
+        };
+        for (operand, partial) in row.entries {
+            connect(vertex_of[operand].expect("operands come first"), inner.unwrap_or(to), partial);
+        }
+        if let Some((inner, scale)) = inner.zip(row.scale) {
+            connect(inner, to, scale);
+        }
+        vertex_of[row.id] = Some(to);
+    }
+    for (index, output) in kernel.outputs.iter().enumerate() {
+        if let Some(from) = vertex_of[output.node()].filter(|&vertex| vertex != output_vertex(index)) {
+            let partial = graph.float(working, 1.0).negated_if(output.is_negated());
+            edges.push(Edge { from, to: output_vertex(index), partial });
+        }
+    }
+    edges.sort_by_key(|edge| edge.to);
+    let first_elimination_node = graph.node_count();
+    Linearized { kernel, intermediates, edges, working, singular, first_elimination_node }
+}
+
+/// Which of `nodes` have a slope that may be non-zero.
+pub(crate) fn activity(graph: &Graph, nodes: &[NodeId]) -> NodeMap<bool> {
+    let mut active = NodeMap::new(graph, false);
+    for &id in nodes {
+        let node = &graph[id];
+        active[id] = match node.op {
+            Op::Input(_) => true,
+            Op::Call(function) if function.is_step() => false,
+            _ => node.ty.scalar.is_float() && node.operands().any(|operand| active[operand.node()]),
+        };
+    }
+    active
+}
+
+/// The differential of one node: `scale` times the sum of the entries.
+struct Row {
+    id: NodeId,
+    entries: SmallVec<[(NodeId, Ref); 3]>,
+    scale: Option<Ref>,
+    singular: bool,
+}
+
+impl Row {
+    fn new(graph: &mut Graph, id: NodeId, active: &NodeMap<bool>, care: Care, split: bool) -> Self {
+        let node = graph[id];
+        let singular = node.op == Op::Div || matches!(node.op, Op::Call(function) if function.needs_gate());
+        let mut row = Self { id, entries: SmallVec::new(), scale: None, singular };
+        let is_active = |value: Ref| value != Ref::NONE && active[value.node()];
+        match as_quotient(graph, id).filter(|_| care == Care::Fast) {
+            Some((numerator, divisor, reciprocal)) if is_active(divisor) => {
+                row.singular = true;
+                if split && is_active(numerator) {
+                    let one = graph.constant_like(reciprocal, 1.0);
+                    row.insert(graph, numerator, one);
+                    row.insert(graph, divisor, -Ref::from(id));
+                    row.scale = Some(reciprocal);
+                } else {
+                    if is_active(numerator) {
+                        row.insert(graph, numerator, reciprocal);
+                    }
+                    let partial = graph.mul(id.into(), reciprocal);
+                    row.insert(graph, divisor, -partial);
+                }
+            }
+            quotient => {
+                row.singular |= quotient.is_some();
+                for (position, operand) in
+                    node.args.into_iter().enumerate().filter(|&(_, arg)| is_active(arg))
+                {
+                    if let Some(partial) = partial(graph, id, position, care) {
+                        row.insert(graph, operand, partial);
+                    }
+                }
+            }
+        }
+        row.entries.retain(|(_, partial)| !graph.is_zero(*partial));
+        row
+    }
+
+    fn insert(&mut self, graph: &mut Graph, operand: Ref, partial: Ref) {
+        let partial = partial.negated_if(operand.is_negated());
+        match self.entries.iter_mut().find(|(node, _)| *node == operand.node()) {
+            Some((_, sum)) => *sum = graph.add(*sum, partial),
+            None => self.entries.push((operand.node(), partial)),
+        }
+    }
+}
+
+/// The numerator, divisor and reciprocal of a division or of a product with a reciprocal.
+///
+/// Going through the reciprocal's own slope, `-1/b^2`, would underflow long before `-q/b` does.
+fn as_quotient(graph: &mut Graph, id: NodeId) -> Option<(Ref, Ref, Ref)> {
+    // A factor of this size or less cannot rescue an underflow, so the slope may be shared.
+    const MODEST: f64 = 1024.0;
+    let [a, b, gate] = graph[id].args;
+    match graph[id].op {
+        Op::Div => Some((a, b, graph.reciprocal(b, gate))),
+        Op::Mul if graph.float_value(a).is_some_and(|factor| factor.abs() <= MODEST) => None,
+        Op::Mul => [(a, b), (b, a)].into_iter().find_map(|(a, b)| Some((a, graph.divisor(b)?, b))),
+        _ => None,
+    }
+}

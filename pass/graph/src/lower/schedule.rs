@@ -1,0 +1,250 @@
+//! Orders the steps so that few values are live at once.
+//!
+//! Values are computed depth-first from the stores that need them. Several variants are tried, and
+//! the one that an ideal register allocator would spill least wins.
+
+use std::collections::BTreeSet;
+
+use super::Step;
+use crate::expr::{Graph, NodeId, NodeMap, Op, Ref};
+use crate::{Kernel, Machine};
+
+pub(super) fn schedule(
+    kernel: &Kernel,
+    writes: Vec<Step>,
+    fall_back: Ref,
+    in_creation_order: bool,
+    machine: &Machine,
+) -> Vec<Step> {
+    let graph = &kernel.graph;
+    let (fixed, variable): (Vec<Step>, Vec<Step>) =
+        writes.into_iter().partition(|step| step.operands().all(|value| graph.is_constant(value)));
+    let (late, early): (Vec<_>, Vec<_>) = kernel.stores.iter().partition(|store| store.late);
+    let body: Vec<Step> = early.into_iter().map(|&store| Step::Store(store)).chain(variable).collect();
+    let last = late.into_iter().map(|&store| Step::Store(store));
+    let ending: Vec<Step> =
+        (fall_back != Ref::FALSE).then_some(Step::FallBack(fall_back)).into_iter().chain(last).collect();
+
+    let variants: &[Variant] = if in_creation_order { &[Variant::CreationOrder] } else { &Variant::ALL };
+    let schedules =
+        variants.iter().map(|&variant| Scheduler::new(kernel, &body, &ending).run(variant, &fixed));
+    schedules.min_by_key(|steps| spill_traffic(graph, steps, machine)).expect("there is a variant")
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Variant {
+    /// From the stores, in the order of their addresses.
+    DepthFirst,
+    /// From the stores, in the order in which the plan finished their values.
+    DepthFirstAsPlanned,
+    CreationOrder,
+}
+
+impl Variant {
+    const ALL: [Self; 3] = [Self::DepthFirst, Self::DepthFirstAsPlanned, Self::CreationOrder];
+}
+
+struct Scheduler<'a> {
+    kernel: &'a Kernel,
+    body: &'a [Step],
+    ending: &'a [Step],
+    live: Vec<NodeId>,
+    done: NodeMap<bool>,
+    users: NodeMap<Vec<NodeId>>,
+    uses_left: NodeMap<u32>,
+    /// The steps of `body` that wait for each node.
+    waiting: NodeMap<Vec<usize>>,
+    taken: Vec<bool>,
+    /// Whether the guards have passed, so that stores may start.
+    open: bool,
+    steps: Vec<Step>,
+}
+
+impl<'a> Scheduler<'a> {
+    fn new(kernel: &'a Kernel, body: &'a [Step], ending: &'a [Step]) -> Self {
+        let graph = &kernel.graph;
+        let outside = kernel.guards.iter().map(|guard| guard.when).chain(kernel.returned.iter().copied());
+        let roots: Vec<Ref> = body.iter().chain(ending).flat_map(Step::operands).chain(outside).collect();
+        let live = graph.cone(roots.iter().copied());
+        let mut done = NodeMap::new(graph, false);
+        let mut users = NodeMap::new(graph, Vec::new());
+        let mut uses_left = NodeMap::new(graph, 0);
+        for &id in &live {
+            done[id] = graph.is_constant(id.into());
+            for operand in graph[id].operands().filter(|&operand| !graph.is_constant(operand)) {
+                users[operand.node()].push(id);
+                uses_left[operand.node()] += 1;
+            }
+        }
+        let mut waiting = NodeMap::new(graph, Vec::new());
+        for (index, step) in body.iter().enumerate() {
+            step.operands().for_each(|value| waiting[value.node()].push(index));
+        }
+        let taken = vec![false; body.len()];
+        Self {
+            kernel,
+            body,
+            ending,
+            live,
+            done,
+            users,
+            uses_left,
+            waiting,
+            taken,
+            open: false,
+            steps: Vec::new(),
+        }
+    }
+
+    fn run(mut self, variant: Variant, fixed: &[Step]) -> Vec<Step> {
+        let graph = &self.kernel.graph;
+        for &guard in &self.kernel.guards {
+            self.compute(guard.when);
+            self.steps.push(Step::Guard(guard));
+        }
+        self.open = true;
+        // A call clobbers every vector register, so calls go first, while little is live.
+        let (clears, constants): (Vec<Step>, Vec<Step>) =
+            fixed.iter().partition(|step| matches!(step, Step::Clear { .. }));
+        self.steps.extend(clears);
+        let start = self.steps.len();
+        for id in self.live.clone().into_iter().filter(|&id| graph[id].is_library_call()) {
+            self.compute(id.into());
+        }
+        let mut order: Vec<usize> = (0..self.body.len()).collect();
+        match variant {
+            Variant::DepthFirst => {}
+            Variant::DepthFirstAsPlanned => order.sort_by_key(|&index| self.body[index].operands().max()),
+            Variant::CreationOrder => {
+                // A leaf or a broadcast is fetched when it is first needed.
+                let is_work = |id: &NodeId| {
+                    graph[*id].ty.scalar.is_float()
+                        && !matches!(graph[*id].op, Op::Load | Op::Input(_) | Op::Splat)
+                };
+                self.live.clone().into_iter().filter(is_work).for_each(|id| self.compute(id.into()));
+            }
+        }
+        for index in order {
+            self.body[index].operands().for_each(|value| self.compute(value));
+            self.take(index);
+        }
+        // Every load comes before the late stores, which may overwrite what it reads.
+        for value in self.ending.iter().flat_map(Step::operands).chain(self.kernel.returned.iter().copied()) {
+            self.compute(value);
+        }
+        let work = self.steps.split_off(start);
+        self.steps.extend(spread(constants, work));
+        self.steps.extend(self.ending);
+        self.steps
+    }
+
+    fn compute(&mut self, value: Ref) {
+        let graph = &self.kernel.graph;
+        let mut stack = vec![value.node()];
+        while let Some(&id) = stack.last() {
+            // The oldest operand first: in a sum, that is the running total's predecessor.
+            let missing = graph[id].operands().map(Ref::node).filter(|&operand| !self.done[operand]);
+            match missing.max_by_key(|&operand| (self.is_inner(operand), operand)) {
+                Some(operand) if !self.done[id] => stack.push(operand),
+                _ => {
+                    stack.pop();
+                    self.emit(id);
+                }
+            }
+        }
+    }
+
+    /// Whether computing this node takes more than one instruction from what is at hand.
+    fn is_inner(&self, id: NodeId) -> bool {
+        let graph = &self.kernel.graph;
+        !matches!(graph[id].op, Op::Input(_) | Op::Load)
+            && graph[id].operands().any(|operand| !self.done[operand.node()])
+    }
+
+    /// Emits a node, then whatever it makes ready that frees a register.
+    fn emit(&mut self, id: NodeId) {
+        let graph = &self.kernel.graph;
+        let mut ready = vec![id];
+        while let Some(id) = ready.pop() {
+            if std::mem::replace(&mut self.done[id], true) {
+                continue;
+            }
+            self.steps.push(Step::Compute(id));
+            for index in std::mem::take(&mut self.waiting[id]) {
+                if self.open && self.body[index].operands().all(|value| self.done[value.node()]) {
+                    self.take(index);
+                }
+            }
+            let variables =
+                || graph[id].operands().filter(|&operand| !graph.is_constant(operand)).map(Ref::node);
+            variables().for_each(|operand| self.uses_left[operand] -= 1);
+            for changed in variables().filter(|&operand| self.uses_left[operand] == 1).chain([id]) {
+                ready.extend(self.users[changed].iter().copied().filter(|&user| self.frees_register(user)));
+            }
+        }
+    }
+
+    fn frees_register(&self, id: NodeId) -> bool {
+        let node = &self.kernel.graph[id];
+        let is_cheap = matches!(
+            node.op,
+            Op::Add(_) | Op::Mul | Op::MulAdd(_) | Op::Concat | Op::Slice(_) | Op::Interleave { .. }
+        );
+        let is_stored = !self.waiting[id].is_empty();
+        is_cheap
+            && !self.done[id]
+            && node.operands().all(|operand| self.done[operand.node()])
+            && (is_stored || node.operands().any(|operand| self.uses_left[operand.node()] == 1))
+    }
+
+    fn take(&mut self, index: usize) {
+        if !std::mem::replace(&mut self.taken[index], true) {
+            self.steps.push(self.body[index]);
+        }
+    }
+}
+
+/// Deals stores of constants evenly among the work, so that the store port is busy throughout.
+fn spread(constants: Vec<Step>, work: Vec<Step>) -> Vec<Step> {
+    let (total, length) = (constants.len(), work.len());
+    let mut constants = constants.into_iter();
+    let mut steps = Vec::with_capacity(total + length);
+    for (index, step) in work.into_iter().enumerate() {
+        steps.extend(constants.by_ref().take((index + 1) * total / length - index * total / length));
+        steps.push(step);
+    }
+    steps.extend(constants);
+    steps
+}
+
+/// Loads plus twice the stores that Belady's rule needs: evict the value whose next use is furthest.
+fn spill_traffic(graph: &Graph, steps: &[Step], machine: &Machine) -> usize {
+    let operands = |step: &Step| {
+        let of_node = if let Step::Compute(id) = step { Some(graph[*id].operands()) } else { None };
+        let held = |&value: &Ref| graph.scalar(value).is_float() && !graph.is_constant(value);
+        of_node.into_iter().flatten().chain(step.operands()).filter(held).map(Ref::node)
+    };
+    let mut uses = NodeMap::new(graph, Vec::new());
+    for (at, step) in steps.iter().enumerate().rev() {
+        operands(step).for_each(|id| uses[id].push(at));
+    }
+    let mut in_memory = NodeMap::new(graph, false);
+    let mut registers: BTreeSet<(usize, NodeId)> = BTreeSet::new();
+    let mut traffic = 0;
+    for (at, step) in steps.iter().enumerate() {
+        let defined = if let Step::Compute(id) = step { Some(*id) } else { None };
+        for id in operands(step) {
+            traffic += usize::from(!registers.remove(&(at, id)));
+            uses[id].pop();
+            registers.extend(uses[id].last().map(|&next| (next, id)));
+        }
+        registers.extend(defined.and_then(|id| Some((*uses[id].last()?, id))));
+        // Two registers go to constants and to the operation at hand.
+        while registers.len() + 2 > machine.registers as usize
+            && let Some((_, evicted)) = registers.pop_last()
+        {
+            traffic += 2 * usize::from(!std::mem::replace(&mut in_memory[evicted], true));
+        }
+    }
+    traffic
+}

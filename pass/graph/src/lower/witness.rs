@@ -1,0 +1,81 @@
+//! The test that sends a point to the careful routine.
+//!
+//! Plain arithmetic breaks the rule that zero times anything is zero only where an infinity or a
+//! NaN is multiplied. Such a value makes everything computed from it non-finite too, so it is
+//! enough to test a few results that, between them, depend on every factor at risk.
+
+use std::collections::BTreeMap;
+
+use crate::expr::{Graph, NodeMap, Op, Ref, Rigor};
+use crate::linearize::Linearized;
+
+/// Values that are all finite only if plain arithmetic was right.
+pub(super) fn choose(linearized: &Linearized, results: &[Ref]) -> Vec<Ref> {
+    let graph = &linearized.kernel.graph;
+    let live = graph.cone(results.iter().copied());
+    let mut at_risk = NodeMap::new(graph, false);
+    linearized.singular.iter().for_each(|partial| at_risk[partial.node()] = true);
+    for &id in
+        live.iter().filter(|&&id| graph[id].op == Op::Mul && id.index() >= linearized.first_elimination_node)
+    {
+        let [a, b, _] = graph[id].args;
+        at_risk[a.node()] |= may_be_zero(graph, b);
+        at_risk[b.node()] |= may_be_zero(graph, a);
+    }
+
+    let mut covered = NodeMap::new(graph, false);
+    let mut witnesses = Vec::new();
+    // A singular partial that cancelled out still says that a shared reciprocal went wrong.
+    let cancelled = linearized.singular.iter().filter(|partial| graph[**partial].op == Op::Div);
+    for &result in results.iter().chain(cancelled) {
+        let mut needed = false;
+        let mut work = vec![result];
+        while let Some(value) = work.pop() {
+            if std::mem::replace(&mut covered[value.node()], true) {
+                continue;
+            }
+            needed |= at_risk[value.node()] && !is_always_finite(graph, value);
+            if matches!(graph[value].op, Op::Add(_) | Op::Mul | Op::Splat | Op::Concat | Op::Copy(_)) {
+                work.extend(graph[value].operands());
+            }
+        }
+        if needed {
+            witnesses.push(result.positive());
+        }
+    }
+    witnesses
+}
+
+fn may_be_zero(graph: &Graph, value: Ref) -> bool {
+    match graph[value].op {
+        Op::Const(bits) => bits == 0,
+        Op::Splat | Op::Concat => graph[value].operands().any(|part| may_be_zero(graph, part)),
+        _ => true,
+    }
+}
+
+fn is_always_finite(graph: &Graph, value: Ref) -> bool {
+    let is_finite_constant = |value: Ref| graph.float_value(value).is_some_and(f64::is_finite);
+    match graph[value].op {
+        Op::Splat | Op::Concat => graph[value].operands().all(|part| is_always_finite(graph, part)),
+        Op::Select => graph[value].args[1..].iter().all(|&arm| is_finite_constant(arm)),
+        _ => is_finite_constant(value),
+    }
+}
+
+/// Whether any witness is infinite or NaN. It may also say so of huge finite ones, which is harmless.
+pub(super) fn any_not_finite(graph: &mut Graph, witnesses: &[Ref]) -> Ref {
+    let mut by_type: BTreeMap<_, Vec<Ref>> = BTreeMap::new();
+    witnesses.iter().for_each(|&witness| by_type.entry(graph[witness].ty).or_default().push(witness));
+    let mut any = Ref::FALSE;
+    for (ty, values) in by_type {
+        // One multiply-add takes in two witnesses.
+        let sum = values[1..].chunks(2).fold(values[0], |sum, next| match *next {
+            [a, b] => graph.node(Op::MulAdd(Rigor::Relaxed), ty, &[a, b, sum]),
+            _ => graph.node(Op::Add(Rigor::Relaxed), ty, &[sum, next[0]]),
+        });
+        let test = graph.node(Op::NotFinite, crate::expr::Scalar::BOOL, &[sum]);
+        any = graph.or(any, test);
+    }
+    any
+}

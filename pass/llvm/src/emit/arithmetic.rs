@@ -1,0 +1,194 @@
+//! One instruction for each arithmetic node. None carries a flag that would let LLVM change a result.
+
+use crout_graph::expr::{Conversion, FloatTest, IntOp, IntTest, NodeId, Op, Ref, Rigor};
+use inkwell::types::VectorType;
+use inkwell::values::{BasicValue, BasicValueEnum, FastMathFlags, InstructionOpcode as Opcode, VectorValue};
+use inkwell::{FloatPredicate, IntPredicate};
+
+use super::routine::Emitter;
+use crate::{Error, Result};
+
+impl<'ctx> Emitter<'_, 'ctx> {
+    pub fn arithmetic(&mut self, id: NodeId) -> Result<BasicValueEnum<'ctx>> {
+        let node = self.graph[id];
+        let ([a, b, c], ty, lanes) = (node.args, self.llvm_type(node.ty), u32::from(node.ty.lanes));
+        let value = match node.op {
+            Op::Input(_) => self.value(a)?,
+            Op::Copy(_) => self.intrinsic_of("arithmetic.fence", &[a])?,
+            Op::Add(_) if b.is_negated() => self.binary(Opcode::FSub, a, -b)?,
+            Op::Add(_) if a.is_negated() => self.binary(Opcode::FSub, b, -a)?,
+            Op::Add(_) => self.binary(Opcode::FAdd, a, b)?,
+            Op::Mul => self.binary(Opcode::FMul, a, b)?,
+            Op::Div => self.divide(Opcode::FDiv, a, b, c)?,
+            Op::MulAdd(Rigor::Exact) | Op::Fma => self.intrinsic_of("fma", &[a, b, c])?,
+            Op::MulAdd(_) => self.intrinsic_of("fmuladd", &[a, b, c])?,
+            Op::Call(function) => self.call(id, function)?,
+            Op::Select => {
+                let (condition, if_true, if_false) = (self.int(a)?, self.value(b)?, self.value(c)?);
+                self.builder.build_select(condition, if_true, if_false, "")?
+            }
+            Op::Convert(conversion) => {
+                let opcode = match conversion {
+                    Conversion::FloatResize if node.ty.scalar.bits() > self.graph.scalar(a).bits() => {
+                        Opcode::FPExt
+                    }
+                    Conversion::FloatResize => Opcode::FPTrunc,
+                    Conversion::SignedToFloat => Opcode::SIToFP,
+                    Conversion::UnsignedToFloat => Opcode::UIToFP,
+                    Conversion::FloatToSigned => Opcode::FPToSI,
+                    Conversion::FloatToUnsigned => Opcode::FPToUI,
+                    Conversion::ZeroExtend => Opcode::ZExt,
+                    Conversion::SignExtend => Opcode::SExt,
+                    Conversion::Truncate => Opcode::Trunc,
+                    Conversion::ToBits | Conversion::FromBits => Opcode::BitCast,
+                };
+                let operand = self.value(a)?;
+                let converted = self.builder.build_cast(opcode, operand, ty, "")?;
+                if matches!(opcode, Opcode::FPToSI | Opcode::FPToUI) {
+                    self.freeze(converted)
+                } else {
+                    converted
+                }
+            }
+            Op::FloatTest(test) => {
+                let predicate = match test {
+                    FloatTest::Lt => FloatPredicate::OLT,
+                    FloatTest::Le => FloatPredicate::OLE,
+                    FloatTest::Eq => FloatPredicate::OEQ,
+                };
+                let (a, b) = (self.value(a)?.into_float_value(), self.value(b)?.into_float_value());
+                self.builder.build_float_compare(predicate, a, b, "")?.into()
+            }
+            Op::Int(op) => self.integer(op, a, b, c)?,
+            Op::IntTest(test) => {
+                let predicate = match test {
+                    IntTest::Eq => IntPredicate::EQ,
+                    IntTest::SignedLt => IntPredicate::SLT,
+                    IntTest::UnsignedLt => IntPredicate::ULT,
+                };
+                let (a, b) = (self.int(a)?, self.int(b)?);
+                self.builder.build_int_compare(predicate, a, b, "")?.into()
+            }
+            Op::And => self.binary(Opcode::And, a, b)?,
+            Op::Splat => self.shuffle(a, a, (0..lanes).map(|_| 0))?,
+            Op::Concat => self.shuffle(a, b, 0..lanes)?,
+            Op::Interleave { odd } => {
+                self.shuffle(a, b, (0..lanes).map(|lane| (lane & !1) + u32::from(odd) + lane % 2 * lanes))?
+            }
+            Op::Slice(start) if lanes == 1 => {
+                let vector = self.vector(a)?;
+                self.builder.build_extract_element(vector, self.word(start.into()), "")?
+            }
+            Op::Slice(start) => self.shuffle(a, a, u32::from(start)..u32::from(start) + lanes)?,
+            Op::NotFinite => {
+                // `x - x` is zero unless x is infinite or NaN.
+                let difference = self.binary(Opcode::FSub, a, a)?;
+                match difference {
+                    BasicValueEnum::FloatValue(x) => {
+                        self.builder.build_float_compare(FloatPredicate::UNO, x, x, "")?.into()
+                    }
+                    _ => {
+                        let x = difference.into_vector_value();
+                        let lanes = self.builder.build_float_compare(FloatPredicate::UNO, x, x, "")?;
+                        self.intrinsic("vector.reduce.or", &[lanes.get_type().into()], &[lanes.into()])?
+                    }
+                }
+            }
+            Op::Const(_) | Op::Argument { .. } | Op::Symbol(_) | Op::Load => {
+                return Err(Error::internal("a leaf was taken for arithmetic"));
+            }
+        };
+        // With the sign of zero free, a negation can merge into the sum before it.
+        if let (Op::Add(Rigor::Relaxed) | Op::MulAdd(Rigor::Relaxed), Some(instruction)) =
+            (node.op, value.as_instruction_value())
+        {
+            instruction.set_fast_math_flags(FastMathFlags::NoSignedZeros).map_err(Error::internal)?;
+        }
+        Ok(value)
+    }
+
+    fn binary(&mut self, opcode: Opcode, a: Ref, b: Ref) -> Result<BasicValueEnum<'ctx>> {
+        let (a, b) = (self.value(a)?, self.value(b)?);
+        Ok(self.builder.build_binop(opcode, a, b, "")?)
+    }
+
+    fn integer(&mut self, op: IntOp, a: Ref, b: Ref, gate: Ref) -> Result<BasicValueEnum<'ctx>> {
+        let opcode = match op {
+            IntOp::Add => Opcode::Add,
+            IntOp::Sub => Opcode::Sub,
+            IntOp::Mul => Opcode::Mul,
+            IntOp::SignedDiv => Opcode::SDiv,
+            IntOp::UnsignedDiv => Opcode::UDiv,
+            IntOp::SignedRem => Opcode::SRem,
+            IntOp::UnsignedRem => Opcode::URem,
+            IntOp::And => Opcode::And,
+            IntOp::Or => Opcode::Or,
+            IntOp::Xor => Opcode::Xor,
+            IntOp::Shl => Opcode::Shl,
+            IntOp::LogicalShr => Opcode::LShr,
+            IntOp::ArithmeticShr => Opcode::AShr,
+        };
+        if op.can_trap() {
+            return self.divide(opcode, a, b, gate);
+        }
+        let value = self.binary(opcode, a, b)?;
+        let may_be_poison =
+            matches!(opcode, Opcode::Shl | Opcode::LShr | Opcode::AShr) && !self.graph.is_constant(b);
+        Ok(if may_be_poison { self.freeze(value) } else { value })
+    }
+
+    fn divide(&mut self, opcode: Opcode, a: Ref, b: Ref, gate: Ref) -> Result<BasicValueEnum<'ctx>> {
+        let (a, b) = (self.value(a)?, self.one_unless(gate, b)?);
+        Ok(self.builder.build_binop(opcode, a, b, "")?)
+    }
+
+    /// The value where the gate is open, and a harmless 1 elsewhere.
+    pub fn one_unless(&mut self, gate: Ref, value: Ref) -> Result<BasicValueEnum<'ctx>> {
+        let value = self.value(value)?;
+        if gate == Ref::TRUE || gate == Ref::NONE {
+            return Ok(value);
+        }
+        let open = self.int(gate)?;
+        Ok(self.builder.build_select(open, value, one_like(value), "")?)
+    }
+
+    /// An operation from the arm not taken may give poison, which must not spread.
+    fn freeze(&self, value: BasicValueEnum<'ctx>) -> BasicValueEnum<'ctx> {
+        use inkwell::values::AsValueRef;
+        // SAFETY: the builder is positioned, and the result has the type of the live operand.
+        unsafe {
+            BasicValueEnum::new(llvm_sys::core::LLVMBuildFreeze(
+                self.builder.as_mut_ptr(),
+                value.as_value_ref(),
+                c"".as_ptr(),
+            ))
+        }
+    }
+
+    /// A vector, or a scalar as a vector of one lane.
+    fn vector(&mut self, value: Ref) -> Result<VectorValue<'ctx>> {
+        Ok(match self.value(value)? {
+            BasicValueEnum::FloatValue(x) => self.builder.build_insert_element(
+                x.get_type().vec_type(1).get_poison(),
+                x,
+                self.word(0),
+                "",
+            )?,
+            vector => vector.into_vector_value(),
+        })
+    }
+
+    fn shuffle(&mut self, a: Ref, b: Ref, mask: impl Iterator<Item = u32>) -> Result<BasicValueEnum<'ctx>> {
+        let first = self.vector(a)?;
+        let second = if a == b { first } else { self.vector(b)? };
+        let mask: Vec<_> = mask.map(|lane| self.context.i32_type().const_int(lane.into(), false)).collect();
+        Ok(self.builder.build_shuffle_vector(first, second, VectorType::const_vector(&mask), "")?.into())
+    }
+}
+
+pub fn one_like(value: BasicValueEnum<'_>) -> BasicValueEnum<'_> {
+    match value {
+        BasicValueEnum::IntValue(int) => int.get_type().const_int(1, false).into(),
+        float => float.get_type().into_float_type().const_float(1.0).into(),
+    }
+}

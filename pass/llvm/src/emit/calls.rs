@@ -1,0 +1,193 @@
+//! Calls to intrinsics and to the C library.
+
+use crout_graph::expr::{Function, NodeId, Ref, Scalar, Signature};
+use inkwell::AddressSpace;
+use inkwell::attributes::{Attribute, AttributeLoc};
+use inkwell::intrinsics::Intrinsic;
+use inkwell::types::{BasicMetadataTypeEnum, BasicType, BasicTypeEnum, FunctionType};
+use inkwell::values::{BasicMetadataValueEnum, BasicValueEnum, CallSiteValue, GlobalValue, PointerValue};
+
+use super::arithmetic::one_like;
+use super::routine::Emitter;
+use crate::import::intrinsic_name;
+use crate::{Error, Result};
+
+impl<'ctx> Emitter<'_, 'ctx> {
+    pub fn call(&mut self, id: NodeId, function: Function) -> Result<BasicValueEnum<'ctx>> {
+        let [a, b, gate] = self.graph[id].args;
+        if function == Function::Sqrt {
+            let radicand = self.one_unless(gate, a)?;
+            return self.intrinsic("sqrt", &[radicand.get_type()], &[radicand.into()]);
+        }
+        let operands: Vec<BasicValueEnum<'ctx>> = [a, b]
+            .into_iter()
+            .take(function.signature().arity())
+            .map(|operand| self.value(operand))
+            .collect::<Result<_>>()?;
+        let partner = self.graph.sincos_partner(id);
+        let results = self.behind_gate(gate, |this| {
+            if partner.is_none() {
+                return Ok(vec![this.maths(function, this.graph[id].ty.scalar, &operands)?]);
+            }
+            let both = this
+                .intrinsic("sincos", &[operands[0].get_type()], &[operands[0].into()])?
+                .into_struct_value();
+            let own = u32::from(function == Function::Cos);
+            [own, 1 - own]
+                .into_iter()
+                .map(|part| Ok(this.builder.build_extract_value(both, part, "")?))
+                .collect()
+        })?;
+        self.values.extend(partner.map(|partner| (partner.into(), results[1])));
+        Ok(results[0])
+    }
+
+    /// Runs `compute` only where the gate is open; elsewhere its results are 1.
+    fn behind_gate(
+        &mut self,
+        gate: Ref,
+        compute: impl FnOnce(&mut Self) -> Result<Vec<BasicValueEnum<'ctx>>>,
+    ) -> Result<Vec<BasicValueEnum<'ctx>>> {
+        if gate == Ref::TRUE {
+            return compute(self);
+        }
+        let (open, before) =
+            (self.int(gate)?, self.builder.get_insert_block().expect("the builder is positioned"));
+        let inside = self.context.insert_basic_block_after(before, "");
+        let after = self.context.insert_basic_block_after(inside, "");
+        self.builder.build_conditional_branch(open, inside, after)?;
+        self.builder.position_at_end(inside);
+        let results = compute(self)?;
+        self.builder.build_unconditional_branch(after)?;
+        self.builder.position_at_end(after);
+        let merge = |result: BasicValueEnum<'ctx>| {
+            let phi = self.builder.build_phi(result.get_type(), "")?;
+            phi.add_incoming(&[(&result, inside), (&one_like(result), before)]);
+            Ok(phi.as_basic_value())
+        };
+        results.into_iter().map(merge).collect()
+    }
+
+    fn maths(
+        &mut self,
+        function: Function,
+        result: Scalar,
+        operands: &[BasicValueEnum<'ctx>],
+    ) -> Result<BasicValueEnum<'ctx>> {
+        let types: Vec<BasicTypeEnum<'ctx>> = operands.iter().map(BasicValueEnum::get_type).collect();
+        let arguments: Vec<BasicMetadataValueEnum<'ctx>> =
+            operands.iter().map(|&operand| operand.into()).collect();
+        if Intrinsic::find(&format!("llvm.{}", intrinsic_name(function))).is_some() {
+            let overloads =
+                if function.signature() == Signature::ExponentLast { &types[..] } else { &types[..1] };
+            return self.intrinsic(intrinsic_name(function), overloads, &arguments);
+        }
+        let suffix = if types.contains(&self.llvm_type(Scalar::F32)) { "f" } else { "" };
+        let parameters: Vec<BasicMetadataTypeEnum<'ctx>> = types.into_iter().map(Into::into).collect();
+        let call = self.call_c(
+            &format!("{}{suffix}", function.name()),
+            self.llvm_type(result).fn_type(&parameters, false),
+            &arguments,
+        )?;
+        // A `memory` of 0 is none: like the intrinsics, these calls do not promise to set `errno`.
+        for name in ["memory", "nounwind", "willreturn"] {
+            call.add_attribute(
+                AttributeLoc::Function,
+                self.context.create_enum_attribute(Attribute::get_named_enum_kind_id(name), 0),
+            );
+        }
+        Ok(call.try_as_basic_value().unwrap_basic())
+    }
+
+    fn call_c(
+        &self,
+        name: &str,
+        ty: FunctionType<'ctx>,
+        arguments: &[BasicMetadataValueEnum<'ctx>],
+    ) -> Result<CallSiteValue<'ctx>> {
+        // A private namesake in the input is not the library's function, so it makes way.
+        let namesake = self
+            .module
+            .get_function(name)
+            .map(|function| function.as_global_value())
+            .or(self.module.get_global(name));
+        if let Some(private) = namesake.filter(|&global| crate::ir::Value::from(global).is_private()) {
+            private.set_name(&format!("{name}.private"));
+        }
+        let function =
+            self.module.get_function(name).unwrap_or_else(|| self.module.add_function(name, ty, None));
+        Ok(self.builder.build_indirect_call(
+            ty,
+            function.as_global_value().as_pointer_value(),
+            arguments,
+            "",
+        )?)
+    }
+
+    pub fn intrinsic_of(&mut self, name: &str, operands: &[Ref]) -> Result<BasicValueEnum<'ctx>> {
+        let arguments: Vec<_> =
+            operands.iter().map(|&operand| Ok(self.value(operand)?.into())).collect::<Result<_>>()?;
+        self.intrinsic(name, &[self.llvm_type(self.graph[operands[0]].ty)], &arguments)
+    }
+
+    pub fn intrinsic(
+        &self,
+        name: &str,
+        overloads: &[BasicTypeEnum<'ctx>],
+        arguments: &[BasicMetadataValueEnum<'ctx>],
+    ) -> Result<BasicValueEnum<'ctx>> {
+        Ok(self.call_intrinsic(name, overloads, arguments)?.try_as_basic_value().unwrap_basic())
+    }
+
+    fn call_intrinsic(
+        &self,
+        name: &str,
+        overloads: &[BasicTypeEnum<'ctx>],
+        arguments: &[BasicMetadataValueEnum<'ctx>],
+    ) -> Result<CallSiteValue<'ctx>> {
+        let declared = Intrinsic::find(&format!("llvm.{name}"))
+            .and_then(|intrinsic| intrinsic.get_declaration(self.module, overloads));
+        Ok(self.builder.build_call(
+            declared.ok_or_else(|| Error::internal(format_args!("LLVM has no `llvm.{name}`")))?,
+            arguments,
+            "",
+        )?)
+    }
+
+    pub fn global_address(&self, global: GlobalValue<'ctx>) -> Result<PointerValue<'ctx>> {
+        let address = global.as_pointer_value();
+        if crate::ir::Value::from(global).to_function().is_some() || !global.is_thread_local() {
+            return Ok(address);
+        }
+        Ok(self
+            .intrinsic("threadlocal.address", &[address.get_type().into()], &[address.into()])?
+            .into_pointer_value())
+    }
+
+    /// Stops the program, with a message where the target has a C library.
+    pub fn abort(&mut self, message: &str, has_libc: bool) -> Result<()> {
+        if has_libc {
+            let (int, long) = (self.context.i32_type(), self.context.i64_type());
+            let text =
+                self.add_constant("crout.message", &self.context.const_string(message.as_bytes(), false));
+            let write = long.fn_type(
+                &[int.into(), self.context.ptr_type(AddressSpace::default()).into(), long.into()],
+                false,
+            );
+            self.call_c(
+                "write",
+                write,
+                &[
+                    int.const_int(2, false).into(),
+                    text.as_pointer_value().into(),
+                    self.word(message.len() as u64).into(),
+                ],
+            )?;
+            self.call_c("abort", self.context.void_type().fn_type(&[], false), &[])?;
+        } else {
+            self.call_intrinsic("trap", &[], &[])?;
+        }
+        self.builder.build_unreachable()?;
+        Ok(())
+    }
+}

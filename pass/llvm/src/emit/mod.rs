@@ -1,0 +1,160 @@
+//! Adds a Jacobian function to the module.
+
+mod arithmetic;
+mod calls;
+mod careful;
+mod routine;
+
+use crout_graph::lower::Step;
+use crout_graph::{GuardAction, Jacobian};
+use inkwell::AddressSpace;
+use inkwell::attributes::{Attribute, AttributeLoc};
+use inkwell::module::{Linkage, Module};
+use inkwell::types::{BasicMetadataTypeEnum, BasicType, FunctionType};
+use inkwell::values::FunctionValue;
+
+use crate::ir::Value;
+use crate::names::{base_name, demangle, is_fortran};
+use crate::target::Processor;
+use crate::{Error, Result};
+use routine::Emitter;
+
+/// All that emission needs for one kernel.
+pub struct Blueprint<'ctx> {
+    pub name: String,
+    pub original: Value<'ctx>,
+    pub symbols: Vec<Value<'ctx>>,
+    pub processor: Processor,
+    pub jacobian: Jacobian,
+}
+
+/// The parameter attributes that are part of the calling convention.
+const CONVENTION: [&str; 6] = ["byval", "sret", "zeroext", "signext", "inreg", "alignstack"];
+
+pub fn emit<'ctx>(module: &Module<'ctx>, blueprint: &Blueprint<'ctx>) -> Result<()> {
+    let symbol = format!("{}_jacobian", blueprint.name);
+    let declarations = declarations(module, blueprint.original, &symbol);
+    let function = add_function(module, blueprint, "");
+    for declaration in declarations {
+        declaration.replace_all_uses_with(function);
+        // SAFETY: it has no uses left, and no handle to it outlives this loop.
+        unsafe { declaration.delete() };
+    }
+    function.as_global_value().set_name(&symbol);
+    // An inline or template kernel is compiled once for each file that uses it.
+    if matches!(original(blueprint).get_linkage(), Linkage::LinkOnceODR | Linkage::WeakODR) {
+        function.set_linkage(Linkage::WeakODR);
+    }
+
+    let careful = blueprint
+        .jacobian
+        .careful
+        .as_ref()
+        .map(|routine| careful::emit(module, blueprint, routine, &symbol))
+        .transpose()?;
+    let mut emitter = Emitter::new(module, blueprint, &blueprint.jacobian.fast, function);
+    emitter.run_steps(emitter.jacobian(), careful)?;
+    emitter.finish()?;
+    match [function].into_iter().chain(careful).all(|function| function.verify(false)) {
+        true => Ok(()),
+        false => Err(Error::internal(format_args!("the IR of `{symbol}` is invalid"))),
+    }
+}
+
+/// Refuses a name that is taken, or declared with other arguments.
+pub fn check_name<'ctx>(module: &Module<'ctx>, kernel: Value<'ctx>, name: &str) -> Result<()> {
+    let symbol = format!("{name}_jacobian");
+    if module.get_global(&symbol).is_some()
+        || module.get_function(&symbol).is_some_and(|existing| existing.count_basic_blocks() > 0)
+    {
+        return Err(Error::invalid(format_args!("the input already defines `{symbol}`"))
+            .help("remove it, or end the spec with `as OTHER_NAME`"));
+    }
+    let wanted = jacobian_type(module, kernel.to_function().expect("a kernel is a function"));
+    match declarations(module, kernel, &symbol).into_iter().find(|declared| declared.get_type() != wanted) {
+        Some(declared) => Err(Error::invalid(format_args!(
+            "`{symbol}` is declared as {}, but it will be {}",
+            declared.get_type().print_to_string().to_string(),
+            wanted.print_to_string().to_string()
+        ))
+        .help("declare it with the kernel's return type and arguments, then a pointer for the Jacobian")),
+        None => Ok(()),
+    }
+}
+
+/// The input's own declarations of the generated function, with C linkage or without.
+fn declarations<'ctx>(module: &Module<'ctx>, kernel: Value<'ctx>, symbol: &str) -> Vec<FunctionValue<'ctx>> {
+    let wanted = jacobian_type(module, kernel.to_function().expect("a kernel is a function"));
+    let declares = |function: &FunctionValue<'ctx>| {
+        let name = Value::from(*function).name();
+        let is_alike = name.starts_with("_Z") && base_name(&demangle(&name)) == symbol
+            || is_fortran(module, kernel) && name.strip_suffix('_') == Some(symbol);
+        function.count_basic_blocks() == 0 && (name == symbol || is_alike && function.get_type() == wanted)
+    };
+    module.get_functions().filter(declares).collect()
+}
+
+fn original<'ctx>(blueprint: &Blueprint<'ctx>) -> FunctionValue<'ctx> {
+    blueprint.original.to_function().expect("a kernel is a function")
+}
+
+fn jacobian_type<'ctx>(module: &Module<'ctx>, kernel: FunctionValue<'ctx>) -> FunctionType<'ctx> {
+    let context = module.get_context();
+    let mut parameters: Vec<BasicMetadataTypeEnum<'ctx>> = kernel.get_type().get_param_types();
+    parameters.push(context.ptr_type(AddressSpace::default()).into());
+    match kernel.get_type().get_return_type() {
+        Some(returned) => returned.fn_type(&parameters, false),
+        None => context.void_type().fn_type(&parameters, false),
+    }
+}
+
+/// A function with the kernel's arguments and one more, compiled for the chosen processor.
+fn add_function<'ctx>(module: &Module<'ctx>, blueprint: &Blueprint<'ctx>, name: &str) -> FunctionValue<'ctx> {
+    let (context, kernel) = (module.get_context(), original(blueprint));
+    let function = module.add_function(name, jacobian_type(module, kernel), None);
+    for (place, attribute) in convention(kernel) {
+        function.add_attribute(place, attribute);
+    }
+    let Processor { cpu, features, tune, .. } = &blueprint.processor;
+    let width = blueprint.processor.machine().vector_bits.to_string();
+    let tune = tune.clone().unwrap_or_default();
+    let settings = [
+        ("target-cpu", cpu),
+        ("target-features", features),
+        ("tune-cpu", &tune),
+        ("min-legal-vector-width", &width),
+        ("prefer-vector-width", &width),
+    ];
+    for (key, value) in settings.into_iter().filter(|(_, value)| !value.is_empty()) {
+        function.add_attribute(AttributeLoc::Function, context.create_string_attribute(key, value));
+    }
+    let reruns = |step: &Step| matches!(step, Step::Guard(guard) if guard.action == GuardAction::RunOriginal);
+    if !blueprint.jacobian.fast.steps.iter().any(reruns) {
+        add_flag(module, function, "nounwind");
+    }
+    // Tables that can unwind from any instruction, for exceptions and profilers alike.
+    function.add_attribute(
+        AttributeLoc::Function,
+        context.create_enum_attribute(Attribute::get_named_enum_kind_id("uwtable"), 2),
+    );
+    function
+}
+
+fn add_flag<'ctx>(module: &Module<'ctx>, function: FunctionValue<'ctx>, name: &str) {
+    function.add_attribute(
+        AttributeLoc::Function,
+        module.get_context().create_enum_attribute(Attribute::get_named_enum_kind_id(name), 0),
+    );
+}
+
+/// The attributes of a function that a call to it, or a function like it, must repeat.
+fn convention(function: FunctionValue<'_>) -> Vec<(AttributeLoc, Attribute)> {
+    let places = (0..function.count_params()).map(AttributeLoc::Param).chain([AttributeLoc::Return]);
+    let at = |place: AttributeLoc| {
+        let get =
+            move |name: &str| function.get_enum_attribute(place, Attribute::get_named_enum_kind_id(name));
+        let alignment = get("byval").and(get("align"));
+        CONVENTION.into_iter().filter_map(get).chain(alignment).map(move |attribute| (place, attribute))
+    };
+    places.flat_map(at).collect()
+}

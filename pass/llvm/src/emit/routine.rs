@@ -1,0 +1,420 @@
+//! Turns a routine's steps into instructions, in their order.
+
+use crout_graph::expr::{Graph, IntOp, NodeId, Op, Ref, Scalar, Type};
+use crout_graph::lower::{Routine, Step};
+use crout_graph::{GuardAction, Store};
+use inkwell::AddressSpace;
+use inkwell::basic_block::BasicBlock;
+use inkwell::builder::Builder;
+use inkwell::context::ContextRef;
+use inkwell::module::{Linkage, Module};
+use inkwell::types::{BasicType, BasicTypeEnum, VectorType};
+use inkwell::values::{BasicValue, BasicValueEnum, FunctionValue, InstructionOpcode, IntValue, PointerValue};
+use rustc_hash::FxHashMap;
+
+use super::{Blueprint, convention, original};
+use crate::Result;
+
+pub struct Emitter<'a, 'ctx> {
+    pub module: &'a Module<'ctx>,
+    pub context: ContextRef<'ctx>,
+    pub builder: Builder<'ctx>,
+    pub function: FunctionValue<'ctx>,
+    pub graph: &'a Graph,
+    pub routine: &'a Routine,
+    blueprint: &'a Blueprint<'ctx>,
+    pub values: FxHashMap<Ref, BasicValueEnum<'ctx>>,
+    /// Addresses that were made as pointers, which LLVM can reason about.
+    pointers: FxHashMap<Ref, PointerValue<'ctx>>,
+    failures: FxHashMap<GuardAction, BasicBlock<'ctx>>,
+    /// Where a store goes when its condition is false.
+    sink: Option<PointerValue<'ctx>>,
+}
+
+impl<'a, 'ctx> Emitter<'a, 'ctx> {
+    pub fn new(
+        module: &'a Module<'ctx>,
+        blueprint: &'a Blueprint<'ctx>,
+        routine: &'a Routine,
+        function: FunctionValue<'ctx>,
+    ) -> Self {
+        let context = module.get_context();
+        let builder = context.create_builder();
+        builder.position_at_end(context.append_basic_block(function, "entry"));
+        let (values, pointers, failures) = Default::default();
+        Self {
+            module,
+            context,
+            builder,
+            function,
+            graph: &routine.graph,
+            routine,
+            blueprint,
+            values,
+            pointers,
+            failures,
+            sink: None,
+        }
+    }
+
+    pub fn jacobian(&self) -> PointerValue<'ctx> {
+        self.function.get_last_param().expect("the Jacobian is a parameter").into_pointer_value()
+    }
+
+    /// `entries` receives the routine's writes.
+    pub fn run_steps(
+        &mut self,
+        entries: PointerValue<'ctx>,
+        careful: Option<FunctionValue<'ctx>>,
+    ) -> Result<()> {
+        let entry_size = self.routine.entry_type.bytes();
+        if self.routine.steps.iter().any(|step| matches!(step, Step::Store(store) if store.when != Ref::TRUE))
+        {
+            self.sink = Some(self.builder.build_alloca(self.context.i128_type(), "sink")?);
+        }
+        for step in &self.routine.steps {
+            match *step {
+                Step::Compute(id) => self.compute(id)?,
+                Step::Guard(guard) => {
+                    let failure = self.failure(guard.action)?;
+                    self.leave_if(guard.when, failure)?;
+                }
+                Step::Store(store) => self.store(store)?,
+                Step::Write(piece) => {
+                    let (address, value) =
+                        (self.advance(entries, piece.offset as u64 * entry_size)?, self.value(piece.value)?);
+                    self.builder
+                        .build_store(address, value)?
+                        .set_alignment(entry_size as u32)
+                        .expect("a store has an alignment");
+                }
+                Step::Clear { offset, count } => {
+                    let (start, size) = (
+                        self.advance(entries, offset as u64 * entry_size)?,
+                        self.word(count as u64 * entry_size),
+                    );
+                    self.builder.build_memset(
+                        start,
+                        entry_size as u32,
+                        self.context.i8_type().const_zero(),
+                        size,
+                    )?;
+                }
+                Step::FallBack(when) => {
+                    let block = self.aside("careful", |this| {
+                        let result = this
+                            .forward_call(careful.expect("a routine that falls back has a careful twin"))?;
+                        this.builder
+                            .build_return(result.as_ref().map(|value| value as &dyn BasicValue<'ctx>))?;
+                        Ok(())
+                    })?;
+                    self.leave_if(when, block)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    pub fn finish(mut self) -> Result<()> {
+        let returned = self.function.get_type().get_return_type();
+        let value = returned.map(|ty| self.assemble(ty, &mut self.routine.returned.iter())).transpose()?;
+        self.builder.build_return(value.as_ref().map(|value| value as &dyn BasicValue<'ctx>))?;
+        Ok(())
+    }
+
+    fn compute(&mut self, id: NodeId) -> Result<()> {
+        let (node, own) = (self.graph[id], Ref::from(id));
+        let [a, b, gate] = node.args;
+        let value = match node.op {
+            // A sine and its cosine come together.
+            _ if self.values.contains_key(&own) => return Ok(()),
+            Op::Argument { index, part } => scalar_of(
+                &self.builder,
+                self.function.get_nth_param(index).expect("the kernel has this parameter"),
+                part,
+            )?,
+            Op::Symbol(number) => {
+                self.global_address(self.blueprint.symbols[number as usize].to_global())?.into()
+            }
+            Op::Int(IntOp::Add) if self.pointers.contains_key(&a) || self.pointers.contains_key(&b) => {
+                let (base, offset) = if self.pointers.contains_key(&a) { (a, b) } else { (b, a) };
+                let offset = self.int(offset)?;
+                self.displace(self.pointers[&base], offset)?.into()
+            }
+            Op::Load => {
+                let mut address = self.pointer(a)?;
+                if gate != Ref::TRUE {
+                    let open = self.int(gate)?;
+                    address =
+                        self.builder.build_select(open, address, self.zeros(), "")?.into_pointer_value();
+                }
+                let load = self.builder.build_load(self.llvm_type(node.ty), address, "")?;
+                load.as_instruction_value()
+                    .expect("a load is an instruction")
+                    .set_alignment(alignment(node.ty.scalar))
+                    .expect("a load has an alignment");
+                load
+            }
+            _ => self.arithmetic(id)?,
+        };
+        match value {
+            BasicValueEnum::PointerValue(pointer) => drop(self.pointers.insert(own, pointer)),
+            _ => drop(self.values.insert(own, value)),
+        }
+        Ok(())
+    }
+
+    /// A value that has been computed, or a constant.
+    pub fn value(&mut self, value: Ref) -> Result<BasicValueEnum<'ctx>> {
+        if self.graph.is_constant(value) {
+            return Ok(self.constant(value));
+        }
+        if let Some(&known) = self.values.get(&value) {
+            return Ok(known);
+        }
+        // Not cached: each use gets its own negation, which the back end folds into it.
+        Ok(match self.values.get(&value.positive()) {
+            Some(&BasicValueEnum::FloatValue(float)) => self.builder.build_float_neg(float, "")?.into(),
+            Some(&BasicValueEnum::VectorValue(vector)) => self.builder.build_float_neg(vector, "")?.into(),
+            Some(condition) => self.builder.build_not(condition.into_int_value(), "")?.into(),
+            None => self.builder.build_ptr_to_int(self.pointers[&value], self.context.i64_type(), "")?.into(),
+        })
+    }
+
+    pub fn int(&mut self, value: Ref) -> Result<IntValue<'ctx>> {
+        Ok(self.value(value)?.into_int_value())
+    }
+
+    fn pointer(&mut self, address: Ref) -> Result<PointerValue<'ctx>> {
+        if let Some(&pointer) = self.pointers.get(&address) {
+            return Ok(pointer);
+        }
+        let address = self.int(address)?;
+        Ok(self.builder.build_int_to_ptr(address, self.context.ptr_type(AddressSpace::default()), "")?)
+    }
+
+    fn constant(&self, value: Ref) -> BasicValueEnum<'ctx> {
+        match (self.llvm_type(self.graph[value].ty), self.graph.int_value(value)) {
+            (BasicTypeEnum::IntType(ty), Some(number)) => ty.const_int(number as u64, false).into(),
+            (BasicTypeEnum::FloatType(ty), _) => {
+                ty.const_float(self.graph.float_value(value).expect("this is a constant")).into()
+            }
+            _ => VectorType::const_vector(
+                &self
+                    .graph
+                    .constant_lanes(value)
+                    .into_iter()
+                    .map(|lane| self.constant(lane))
+                    .collect::<Vec<_>>(),
+            )
+            .into(),
+        }
+    }
+
+    pub fn llvm_type(&self, ty: impl Into<Type>) -> BasicTypeEnum<'ctx> {
+        let Type { scalar, lanes } = ty.into();
+        let float = match scalar {
+            Scalar::F32 => self.context.f32_type(),
+            Scalar::F64 => self.context.f64_type(),
+            Scalar::Int(bits) => {
+                return self
+                    .context
+                    .custom_width_int_type(u32::from(bits).try_into().expect("an integer has bits"))
+                    .expect("the width is small")
+                    .into();
+            }
+        };
+        if lanes == 1 { float.into() } else { float.vec_type(lanes.into()).into() }
+    }
+
+    pub fn word(&self, value: u64) -> IntValue<'ctx> {
+        self.context.i64_type().const_int(value, false)
+    }
+
+    fn advance(&self, pointer: PointerValue<'ctx>, bytes: u64) -> Result<PointerValue<'ctx>> {
+        if bytes == 0 { Ok(pointer) } else { self.displace(pointer, self.word(bytes)) }
+    }
+
+    fn displace(&self, pointer: PointerValue<'ctx>, bytes: IntValue<'ctx>) -> Result<PointerValue<'ctx>> {
+        // SAFETY: one index into `i8` is well formed for any pointer.
+        Ok(unsafe { self.builder.build_gep(self.context.i8_type(), pointer, &[bytes], "") }?)
+    }
+
+    fn store(&mut self, store: Store) -> Result<()> {
+        let (mut address, value) = (self.pointer(store.address)?, self.value(store.value)?);
+        if let Some(sink) = self.sink.filter(|_| store.when != Ref::TRUE) {
+            let when = self.int(store.when)?;
+            address = self.builder.build_select(when, address, sink, "")?.into_pointer_value();
+        }
+        self.builder
+            .build_store(address, value)?
+            .set_alignment(alignment(self.graph.scalar(store.value)))
+            .expect("a store has an alignment");
+        Ok(())
+    }
+
+    /// Where a load goes when its gate is closed.
+    fn zeros(&self) -> PointerValue<'ctx> {
+        const NAME: &str = "crout.zeros";
+        let zeros = self
+            .module
+            .get_global(NAME)
+            .unwrap_or_else(|| self.add_constant(NAME, &self.context.i128_type().const_zero()));
+        zeros.as_pointer_value()
+    }
+
+    pub fn add_constant(
+        &self,
+        name: &str,
+        value: &dyn BasicValue<'ctx>,
+    ) -> inkwell::values::GlobalValue<'ctx> {
+        let global = self.module.add_global(value.as_basic_value_enum().get_type(), None, name);
+        global.set_initializer(value);
+        global.set_constant(true);
+        global.set_linkage(Linkage::Private);
+        global
+    }
+
+    /// Fills a new block off the main path.
+    fn aside(&mut self, name: &str, fill: impl FnOnce(&mut Self) -> Result<()>) -> Result<BasicBlock<'ctx>> {
+        let (main, block) = (
+            self.builder.get_insert_block().expect("the builder is positioned"),
+            self.context.append_basic_block(self.function, name),
+        );
+        self.builder.position_at_end(block);
+        fill(self)?;
+        self.builder.position_at_end(main);
+        Ok(block)
+    }
+
+    /// Branches to a block that is expected never to run.
+    fn leave_if(&mut self, condition: Ref, rare: BasicBlock<'ctx>) -> Result<()> {
+        let next = self.context.insert_basic_block_after(
+            self.builder.get_insert_block().expect("the builder is positioned"),
+            "",
+        );
+        let condition = self.int(condition)?;
+        let branch = self.builder.build_conditional_branch(condition, rare, next)?;
+        let [seldom, often] =
+            [1, 1 << 20].map(|weight| self.context.i32_type().const_int(weight, false).into());
+        let weights = self.context.metadata_node(&[
+            self.context.metadata_string("branch_weights").into(),
+            seldom,
+            often,
+        ]);
+        branch.set_metadata(weights, self.context.get_kind_id("prof")).expect("the weights are a node");
+        self.builder.position_at_end(next);
+        Ok(())
+    }
+
+    fn failure(&mut self, action: GuardAction) -> Result<BasicBlock<'ctx>> {
+        if let Some(&block) = self.failures.get(&action) {
+            return Ok(block);
+        }
+        let block = self.aside("fail", |this| {
+            let complaint = match action {
+                GuardAction::RunOriginal => this
+                    .forward_call(original(this.blueprint))
+                    .map(|_| "the kernel returned from a path that should abort")?,
+                GuardAction::OutOfBounds => "an index or pointer is outside its array",
+                GuardAction::WrongArgument => {
+                    "an argument does not have the value or shape that the spec fixes"
+                }
+            };
+            this.abort(
+                &format!("{}_jacobian: {complaint}\n", this.blueprint.name),
+                this.blueprint.processor.triple.contains("linux"),
+            )
+        })?;
+        self.failures.insert(action, block);
+        Ok(block)
+    }
+
+    /// Calls a function with as many of this one's arguments as it takes.
+    fn forward_call(&mut self, callee: FunctionValue<'ctx>) -> Result<Option<BasicValueEnum<'ctx>>> {
+        let arguments: Vec<_> =
+            self.function.get_param_iter().take(callee.count_params() as usize).map(Into::into).collect();
+        let call = self.builder.build_call(callee, &arguments, "")?;
+        call.set_call_convention(callee.get_call_conventions());
+        convention(callee).into_iter().for_each(|(place, attribute)| call.add_attribute(place, attribute));
+        Ok(call.try_as_basic_value().basic())
+    }
+
+    /// Builds a value of the return type from its scalars.
+    fn assemble(
+        &mut self,
+        ty: BasicTypeEnum<'ctx>,
+        scalars: &mut std::slice::Iter<'_, Ref>,
+    ) -> Result<BasicValueEnum<'ctx>> {
+        let mut whole = ty.const_zero();
+        let members: Vec<BasicTypeEnum<'ctx>> = match ty {
+            BasicTypeEnum::StructType(ty) => ty.get_field_types(),
+            BasicTypeEnum::ArrayType(ty) => vec![ty.get_element_type(); ty.len() as usize],
+            BasicTypeEnum::VectorType(ty) => vec![ty.get_element_type(); ty.get_size() as usize],
+            BasicTypeEnum::PointerType(_) => {
+                return Ok(self.pointer(*scalars.next().expect("each scalar is returned"))?.into());
+            }
+            _ => {
+                let value = self.value(*scalars.next().expect("each scalar is returned"))?;
+                return Ok(self.builder.build_cast(
+                    InstructionOpcode::BitCast,
+                    value,
+                    ty.as_basic_type_enum(),
+                    "",
+                )?);
+            }
+        };
+        for (index, member) in (0..).zip(members) {
+            let member = self.assemble(member, scalars)?;
+            whole = match whole {
+                BasicValueEnum::VectorValue(vector) => {
+                    self.builder.build_insert_element(vector, member, self.word(index.into()), "")?.into()
+                }
+                BasicValueEnum::ArrayValue(array) => {
+                    self.builder.build_insert_value(array, member, index, "")?.as_basic_value_enum()
+                }
+                other => self
+                    .builder
+                    .build_insert_value(other.into_struct_value(), member, index, "")?
+                    .as_basic_value_enum(),
+            };
+        }
+        Ok(whole)
+    }
+}
+
+fn alignment(scalar: Scalar) -> u32 {
+    if scalar.is_float() { scalar.bytes() as u32 } else { 1 }
+}
+
+/// Scalar number `part` of a value.
+fn scalar_of<'ctx>(
+    builder: &Builder<'ctx>,
+    value: BasicValueEnum<'ctx>,
+    mut part: u32,
+) -> Result<BasicValueEnum<'ctx>> {
+    let mut pending = vec![value];
+    while let Some(next) = pending.pop() {
+        let members: std::result::Result<Vec<_>, _> = match next {
+            BasicValueEnum::ArrayValue(array) => {
+                (0..array.get_type().len()).map(|at| builder.build_extract_value(array, at, "")).collect()
+            }
+            BasicValueEnum::StructValue(fields) => (0..fields.get_type().count_fields())
+                .map(|at| builder.build_extract_value(fields, at, ""))
+                .collect(),
+            BasicValueEnum::VectorValue(vector) => {
+                let index = |at: u32| vector.get_type().get_context().i32_type().const_int(at.into(), false);
+                (0..vector.get_type().get_size())
+                    .map(|at| builder.build_extract_element(vector, index(at), ""))
+                    .collect()
+            }
+            scalar if part == 0 => return Ok(scalar),
+            _ => {
+                part -= 1;
+                continue;
+            }
+        };
+        pending.extend(members?.into_iter().rev());
+    }
+    Err(crate::Error::internal("an argument has fewer scalars than the graph uses"))
+}

@@ -1,0 +1,213 @@
+//! Floats that travel as integers: packed in pairs, or with their sign changed through a mask.
+
+use crout_graph::expr::{Conversion, Function, IntOp, IntTest, Op, Ref, Scalar, low_bits};
+
+use super::{Datum, Evaluator, with_stack};
+use crate::{Error, Result};
+
+impl Evaluator<'_, '_> {
+    /// `width` bits of a scalar, from bit `low` up.
+    pub(super) fn bit_field(&mut self, datum: &Datum, low: u32, width: u32) -> Datum {
+        match *datum {
+            Datum::Int { value, .. } => Datum::int(width as u8, value >> low),
+            Datum::Node(node) if self.graph.scalar(node).bits() == width => datum.clone(),
+            _ => self.int_node(datum).map_or(Datum::Undefined, |bits| {
+                let field = self.field(bits, low, width, 32);
+                self.datum(field)
+            }),
+        }
+    }
+
+    /// Looks through packing and masks, so that what was put in comes out as itself.
+    fn field(&mut self, value: Ref, low: u32, width: u32, depth: u32) -> Ref {
+        let (node, bits) = (self.graph[value], self.graph.scalar(value).bits());
+        let ([a, b, c], high) = (node.args, low + width);
+        if width == bits {
+            return value;
+        }
+        let shift = (b != Ref::NONE)
+            .then(|| self.graph.int_value(b))
+            .flatten()
+            .filter(|&shift| shift < bits.into())
+            .map(|shift| shift as u32);
+        let inner_bits = if a == Ref::NONE { 0 } else { self.graph.scalar(a).bits() };
+        let mut field = |value: Ref, low: u32, depth: u32| self.field(value, low, width, depth);
+        match (node.op, shift) {
+            _ if depth == 0 => {}
+            (Op::Convert(Conversion::ZeroExtend | Conversion::SignExtend | Conversion::Truncate), _)
+                if high <= inner_bits =>
+            {
+                return field(a, low, depth);
+            }
+            (Op::Convert(Conversion::ZeroExtend), _) if low >= inner_bits => {
+                return self.graph.int(width as u8, 0);
+            }
+            (Op::Int(IntOp::Shl), Some(shift)) if high <= shift => return self.graph.int(width as u8, 0),
+            (Op::Int(IntOp::Shl), Some(shift)) if low >= shift => return field(a, low - shift, depth),
+            (Op::Int(IntOp::LogicalShr), Some(shift)) if low + shift >= bits => {
+                return self.graph.int(width as u8, 0);
+            }
+            (Op::Int(IntOp::LogicalShr | IntOp::ArithmeticShr), Some(shift)) if high + shift <= bits => {
+                return field(a, low + shift, depth);
+            }
+            (Op::Int(op @ (IntOp::And | IntOp::Or | IntOp::Xor)), _) => {
+                let (a, b) = (field(a, low, depth - 1), field(b, low, depth - 1));
+                return self.graph.int_op(op, a, b);
+            }
+            _ => {}
+        }
+        let key = (value, low, width);
+        if node.op == Op::Select && self.fact(value).active {
+            if let Some(&known) = self.fields.get(&key) {
+                return known;
+            }
+            let [b, c] = [b, c].map(|arm| with_stack(|| self.field(arm, low, width, depth)));
+            let chosen = self.graph.select(a, b, c);
+            self.fields.insert(key, chosen);
+            return chosen;
+        }
+        let shifted = self.graph.int_op_const(IntOp::LogicalShr, value, low.into());
+        self.graph.resize_int(shifted, width as u8)
+    }
+
+    /// Concatenates scalars of the given widths, lowest first. Undefined parts count as zeros.
+    pub(super) fn join(&mut self, parts: &[(Datum, u32)]) -> Datum {
+        if parts.len() == 1 || parts.iter().all(|(part, _)| *part == Datum::Undefined) {
+            return parts[0].0.clone();
+        }
+        let bits = parts.iter().map(|(_, width)| width).sum::<u32>() as u8;
+        if let Some(whole) = self.rejoin(parts, bits) {
+            return Datum::Node(whole);
+        }
+        let (mut joined, mut shift) = (Datum::int(bits, 0), 0);
+        for (part, width) in parts {
+            let widened = match *part {
+                Datum::Int { value, .. } => Datum::int(bits, value),
+                _ => self.int_node(part).map_or(Datum::int(bits, 0), |node| {
+                    let widened = self.graph.resize_int(node, bits);
+                    self.datum(widened)
+                }),
+            };
+            let placed = self.int_op(IntOp::Shl, &widened, &Datum::int(bits, shift));
+            joined = self.int_op(IntOp::Or, &joined, &placed);
+            shift += u128::from(*width);
+        }
+        joined
+    }
+
+    /// The value of which these are all the pieces, as after a copy byte by byte.
+    fn rejoin(&mut self, parts: &[(Datum, u32)], bits: u8) -> Option<Ref> {
+        let Datum::Node(lowest) = parts[0].0 else { return None };
+        let whole = (self.graph[lowest].op == Op::Convert(Conversion::Truncate))
+            .then(|| self.graph[lowest].args[0])?;
+        let mut low = 0;
+        let is_piece = |(part, width): &(Datum, u32)| {
+            low += width;
+            self.graph.scalar(whole) == Scalar::Int(bits)
+                && *part == Datum::Node(self.field(whole, low - width, *width, 32))
+        };
+        parts.iter().all(is_piece).then_some(whole)
+    }
+
+    /// The float that these bits spell, with its slope intact.
+    pub(super) fn float_from_bits(&mut self, value: Ref) -> Result<Ref> {
+        let ty = if self.graph.scalar(value).bits() == 32 { Scalar::F32 } else { Scalar::F64 };
+        if let Some(&known) = self.floats.get(&value) {
+            return Ok(known);
+        }
+        let exposed = self.expose_masks(value, 6);
+        let (node, is_active) = (self.graph[exposed], self.fact(exposed).active);
+        let [a, b, c] = node.args;
+        let sign = 1 << (ty.bits() - 1);
+        let mask = (b != Ref::NONE).then(|| self.graph.int_value(b)).flatten();
+        let mut float = |bits: Ref| with_stack(|| self.float_from_bits(bits));
+        let float = match node.op {
+            _ if !is_active => self.graph.convert(Conversion::FromBits, exposed, ty),
+            Op::Convert(Conversion::ToBits) => a,
+            Op::Select => {
+                let (b, c) = (float(b)?, float(c)?);
+                self.graph.select(a, b, c)
+            }
+            Op::Int(IntOp::Xor | IntOp::Add) if mask == Some(sign) => -float(a)?,
+            Op::Int(op @ (IntOp::And | IntOp::Or))
+                if mask == Some(if op == IntOp::And { sign - 1 } else { sign }) =>
+            {
+                let inner = float(a)?;
+                self.graph.call(Function::Fabs, &[inner], Ref::TRUE).negated_if(op == IntOp::Or)
+            }
+            _ => return Err(self.bit_arithmetic(value)),
+        };
+        self.floats.insert(value, float);
+        Ok(float)
+    }
+
+    /// Turns masks made from conditions and sign bits into selects, and lifts those to the top.
+    fn expose_masks(&mut self, value: Ref, depth: u32) -> Ref {
+        let (node, bits) = (self.graph[value], self.graph.scalar(value).bits() as u8);
+        let Op::Int(op) = node.op else { return value };
+        let [a, b, _] = node.args;
+        let (top, ones) = (u128::from(bits) - 1, low_bits(u128::MAX, bits));
+        let if_negative = match (op, self.graph.int_value(b)) {
+            _ if depth == 0 => return value,
+            (IntOp::And, Some(mask)) if mask == 1 << top => mask,
+            (IntOp::ArithmeticShr, Some(shift)) if shift == top => ones,
+            (IntOp::Shl, Some(shift)) if shift == top => {
+                let (odd, [sign, zero]) =
+                    (self.graph.resize_int(a, 1), [1 << top, 0].map(|value| self.graph.int(bits, value)));
+                return self.graph.select(odd, sign, zero);
+            }
+            (IntOp::And | IntOp::Or | IntOp::Xor, _) => {
+                let (a, b) = (self.expose_masks(a, depth - 1), self.expose_masks(b, depth - 1));
+                return self.lift_selects(op, a, b, depth);
+            }
+            _ => return value,
+        };
+        let [mask, zero] = [if_negative, 0].map(|value| self.graph.int(bits, value));
+        let negative = self.graph.int_test(IntTest::SignedLt, a, zero);
+        self.graph.select(negative, mask, zero)
+    }
+
+    fn lift_selects(&mut self, op: IntOp, a: Ref, b: Ref, depth: u32) -> Ref {
+        let is_mask = |value: Ref| {
+            self.graph[value].op == Op::Select
+                && self.graph[value].args[1..].iter().any(|&arm| self.graph.is_constant(arm))
+        };
+        let chosen = [a, b]
+            .into_iter()
+            .find(|&value| is_mask(value))
+            .or([a, b].into_iter().find(|&value| self.graph[value].op == Op::Select));
+        if let Some(condition) = chosen.filter(|_| depth > 0).map(|select| self.graph[select].args[0]) {
+            let [if_true, if_false] = [1, 2].map(|side| {
+                let [a, b] = [a, b].map(|value| match self.graph[value] {
+                    node if node.op == Op::Select && node.args[0] == condition => node.args[side],
+                    _ => value,
+                });
+                self.lift_selects(op, a, b, depth - 1)
+            });
+            return self.graph.select(condition, if_true, if_false);
+        }
+        // `a ^ (a ^ b)` is how a blend ends.
+        let cancelled = |outer: Ref, inner: Ref| match self.graph[inner] {
+            node if op == IntOp::Xor && node.op == Op::Int(IntOp::Xor) => {
+                node.args[..2].iter().position(|&arg| arg == outer).map(|at| node.args[1 - at])
+            }
+            _ => None,
+        };
+        cancelled(a, b).or(cancelled(b, a)).unwrap_or_else(|| self.graph.int_op(op, a, b))
+    }
+
+    /// The refusal for an integer whose slope cannot be followed.
+    pub(super) fn bit_arithmetic(&self, value: Ref) -> Error {
+        let error = Error::unsupported(
+            "arithmetic on the bits of a float that depends on the inputs, which has no derivative",
+        );
+        let made_at = self.graph.cone([value]).into_iter().find_map(|id| self.origins.get(&id));
+        let place =
+            made_at.and_then(|(instruction, function)| instruction.frames(*function).remove(0).location);
+        let error = error.help("use floating-point operations such as `frexp`, `ldexp` or `sqrt`; of the bits, only the sign may be changed");
+        match place {
+            Some(place) => error.blaming(place),
+            None => error,
+        }
+    }
+}

@@ -1,0 +1,354 @@
+//! The kernel's edge: binding its arguments on entry, and collecting its outputs and writes on return.
+
+use crout_graph::expr::{Op, Ref, Scalar};
+use crout_graph::{Kernel, Store};
+
+use super::access::{int_of, words};
+use super::calls::regroup;
+use super::descriptor::is_descriptor;
+use super::memory::{Cell, Content, Object, ObjectId, Origin, Region, Window, overlapping};
+use super::{Datum, Evaluator, Path};
+use crate::ir::Value;
+use crate::names::is_fortran;
+use crate::signature::{Argument, Signature};
+use crate::spec::{Returned, Word};
+use crate::{Error, Result};
+
+impl<'ctx> Evaluator<'_, 'ctx> {
+    pub(super) fn run_kernel(&mut self, signature: &Signature) -> Result<Kernel> {
+        let function = self.setting.kernel;
+        let mut values = vec![Datum::Undefined; function.parameters().len()];
+        let (mut inputs, mut arrays) = (0, Vec::new());
+        for argument in &signature.arguments {
+            let passed: Vec<Datum> = argument.parameters.clone().map(|index| self.parameter(index)).collect();
+            let regions = self.regions(argument, &mut inputs)?;
+            let bound = match (&argument.word, &passed[..]) {
+                (_, &[Datum::Node(pointer)]) if argument.by_reference => {
+                    vec![self.bind_reference(argument, pointer, regions, &mut arrays)?]
+                }
+                (&Word::Fixed(value), &[Datum::Node(actual)]) => vec![self.expect_argument(actual, value)],
+                (Word::Fields(_), _) => self.bind_by_value(argument, &passed, &regions)?,
+                _ => passed,
+            };
+            values[argument.parameters.clone()].clone_from_slice(&bound);
+        }
+
+        let result = self.run_function(function, &values)?;
+        if self.state.path == Path::NEVER {
+            let error = Error::invalid(
+                "the kernel never returns: every path aborts, throws, loops forever or leaves an array",
+            );
+            return Err(error
+                .within(std::mem::take(&mut self.first_failure))
+                .help("check the sizes and `=N` values in the spec"));
+        }
+
+        let mut outputs = Vec::new();
+        for object in arrays {
+            self.collect_outputs(object, &mut outputs)?;
+        }
+        let returned = self.collect_returned(&result, signature.returned, &mut outputs)?;
+        let stores = self.collect_stores()?;
+        let (graph, guards) = (std::mem::take(&mut self.graph), std::mem::take(&mut self.guards));
+        Ok(Kernel { graph, precision: self.precision, inputs, outputs, guards, stores, returned })
+    }
+
+    fn parameter(&mut self, index: usize) -> Datum {
+        let ty = self.setting.kernel.parameters()[index].ty();
+        let leaf = |(part, (_, leaf)): (usize, (u64, crate::ir::Type<'_>))| {
+            let op = Op::Argument { index: index as u32, part: part as u32 };
+            let node = self.graph.node(op, leaf.scalar().expect("the signature has only known types"), &[]);
+            if leaf.is_pointer() {
+                self.facts.mark_pointer(node);
+            }
+            Datum::Node(node)
+        };
+        regroup(
+            ty,
+            &mut self
+                .setting
+                .layout
+                .leaves(ty)
+                .into_iter()
+                .enumerate()
+                .map(leaf)
+                .collect::<Vec<_>>()
+                .into_iter(),
+        )
+    }
+
+    /// Lays out an argument's fields and numbers their columns.
+    fn regions(&self, argument: &Argument, inputs: &mut usize) -> Result<Vec<Region>> {
+        let mut regions: Vec<Region> = Vec::new();
+        for field in argument.fields() {
+            let (offset, count) = (field.offset.unwrap_or(0) as i64, field.count());
+            let end = |offset: i64, count: usize| offset + count as i64 * self.precision.bytes() as i64;
+            if regions
+                .iter()
+                .any(|other| other.offset < end(offset, count) && offset < end(other.offset, other.count))
+            {
+                return Err(Error::invalid(format_args!("the fields of {} overlap", argument.describe()))
+                    .help("offsets are in bytes, as `offsetof` gives them"));
+            }
+            regions.push(Region {
+                offset,
+                count,
+                first_column: field.intent.is_input().then_some(*inputs),
+                is_output: field.intent.is_output(),
+            });
+            *inputs += if field.intent.is_input() { count } else { 0 };
+        }
+        Ok(regions)
+    }
+
+    fn bind_reference(
+        &mut self,
+        argument: &Argument,
+        pointer: Ref,
+        regions: Vec<Region>,
+        arrays: &mut Vec<ObjectId>,
+    ) -> Result<Datum> {
+        let (function, index) = (self.setting.kernel, argument.parameters.start);
+        let copied_size = function.attribute_type(index, "byval").map(|ty| self.setting.layout.size(ty));
+        let array = argument.fields().first().filter(|field| field.offset.is_none());
+        let size = array.map(|field| field.count() as u64 * self.precision.bytes());
+        if copied_size.is_some() && regions.iter().any(|region| region.is_output) {
+            return Err(Error::invalid(format_args!(
+                "the spec does not fit: {} is passed by value, so it cannot hold outputs",
+                argument.describe()
+            )));
+        }
+        let ends =
+            regions.iter().map(|region| region.offset as u64 + region.count as u64 * self.precision.bytes());
+        if let Some(copied) = copied_size.filter(|&copied| ends.max().is_some_and(|end| end > copied)) {
+            return Err(too_small(argument, copied));
+        }
+        let fixed = if let Word::Fixed(value) = argument.word { Some(value) } else { None };
+        let window = Window {
+            base: Some(pointer),
+            regions,
+            description: argument.describe(),
+            fixed,
+            private: copied_size.is_some(),
+            ..Window::default()
+        };
+        let mut object =
+            self.add_object(Object { size, origin: Origin::Caller(Box::new(window)), global: None })?;
+        // A `param` keeps its real address, which the kernel may test for null or compare.
+        if argument.word == Word::Param {
+            self.windows.insert(pointer, object);
+            return Ok(Datum::Node(pointer));
+        }
+        arrays.push(object);
+        let parameter: Value<'ctx> = function.parameters()[index];
+        if let Some(array) =
+            array.filter(|_| is_fortran(self.setting.module, function) && is_descriptor(parameter))
+        {
+            object = self.bind_descriptor(pointer, object, &array.extents)?;
+        }
+        Ok(Datum::address(object.address()))
+    }
+
+    /// Puts the pieces in memory, where the inputs can be picked out whatever types carry them.
+    fn bind_by_value(
+        &mut self,
+        argument: &Argument,
+        passed: &[Datum],
+        regions: &[Region],
+    ) -> Result<Vec<Datum>> {
+        let types: Vec<_> = self.setting.kernel.parameters()[argument.parameters.clone()]
+            .iter()
+            .map(|parameter| parameter.ty())
+            .collect();
+        // The second register of a struct holds its second eight bytes, unless the two are a plain pair.
+        let is_pair = argument.fields()[0].offset.is_none();
+        let second = if is_pair { self.setting.layout.size(types[0]) } else { 8 };
+        let size =
+            second * (types.len() as u64 - 1) + self.setting.layout.stored_size(types[types.len() - 1]);
+        let scratch = self.allocate(Some(size))?;
+        let place = |piece: usize| Datum::address(scratch.address() + second * piece as u64);
+        for (piece, datum) in passed.iter().enumerate() {
+            self.store(&place(piece), types[piece], datum)?;
+        }
+        let (precision, element) = (self.precision, self.precision.bytes());
+        for region in regions {
+            let end = region.offset as u64 + region.count as u64 * element;
+            if end > size || is_pair && end != size {
+                return Err(too_small(argument, size));
+            }
+            for (column, offset) in (region.first_column.unwrap_or(0)..)
+                .zip((region.offset..end as i64).step_by(element as usize))
+            {
+                let datum = self.read(scratch, offset, precision)?;
+                let input =
+                    self.float_op(&[datum], |graph, x| graph.node(Op::Input(column as u32), precision, x))?;
+                self.write(scratch, offset, Cell::new(element, Content::Scalar(input)));
+            }
+        }
+        types.iter().enumerate().map(|(piece, &ty)| self.load(&place(piece), ty)).collect()
+    }
+
+    fn collect_outputs(&mut self, object: ObjectId, outputs: &mut Vec<Ref>) -> Result<()> {
+        let window = self.objects.window(object).expect("an array is the caller's");
+        let (regions, description, element) =
+            (window.regions.clone(), window.description.clone(), self.precision.bytes());
+        for region in regions.into_iter().filter(|region| region.is_output) {
+            for index in 0..region.count {
+                self.charge(1)?;
+                let offset = region.offset + (index as u64 * element) as i64;
+                let slices = self.slices(object, offset, element);
+                let unwritten = |what: &str, remedy: &str| {
+                    Error::invalid(format_args!("element {index} of {description} {what}")).help(remedy)
+                };
+                let is_input = region.first_column.is_some();
+                if !is_input && slices.iter().any(|(_, cell)| cell.written == Path::NEVER) {
+                    return Err(unwritten(
+                        "is never written",
+                        "correct the size or the direction in the spec",
+                    ));
+                }
+                // Where an output is left alone it has no slope, and it need not even be readable.
+                let written = slices[0].1.written;
+                let is_partial =
+                    !is_input && slices.len() == 1 && !self.paths.implies(self.state.path, written);
+                let datum = if is_partial {
+                    self.content_value(&slices[0].1.content, self.precision)?
+                } else {
+                    self.read(object, offset, self.precision)?
+                };
+                let mut value = self
+                    .float_node(&datum)?
+                    .ok_or_else(|| unwritten("is computed from an uninitialised value", "initialise it"))?;
+                if slices.iter().all(|(_, cell)| cell.written == written) && written != Path::NEVER {
+                    self.write(
+                        object,
+                        offset,
+                        Cell { size: element, content: Content::Scalar(Datum::Node(value)), written },
+                    );
+                }
+                if is_partial {
+                    let (written, zero) =
+                        (self.condition_within_path(written), self.graph.float(self.precision, 0.0));
+                    value = self.graph.select(written, value, zero);
+                }
+                outputs.push(value);
+            }
+        }
+        Ok(())
+    }
+
+    fn collect_returned(
+        &mut self,
+        result: &Datum,
+        returned: Returned,
+        outputs: &mut Vec<Ref>,
+    ) -> Result<Vec<Ref>> {
+        let ty = self.setting.kernel.value_type().return_type();
+        let mut values = Vec::new();
+        let first_output = outputs.len();
+        for ((_, leaf), datum) in self
+            .setting
+            .layout
+            .leaves(ty)
+            .into_iter()
+            .zip(result.leaves().into_iter().chain(std::iter::repeat(Datum::Undefined)))
+        {
+            let scalar = leaf.scalar().expect("the signature has only known types");
+            values.push(match self.escaping(&datum)? {
+                Some(value) => value,
+                None => self.graph.int(scalar.bits() as u8, 0),
+            });
+            // An integer register may carry one float or two.
+            let width = self.precision.bits();
+            for low in
+                (0..scalar.bits() / width).map(|at| at * width).filter(|_| returned != Returned::Passive)
+            {
+                let part = self.bit_field(&datum, low, width);
+                outputs.push(
+                    self.float_node(&part)?
+                        .ok_or_else(|| Error::invalid("the returned value is uninitialised"))?,
+                );
+            }
+        }
+        match returned {
+            Returned::Outputs(Some(stated)) if stated != outputs.len() - first_output => Err(Error::invalid(
+                format_args!("the spec does not fit: the returned value does not hold {stated} numbers"),
+            )),
+            _ => Ok(values),
+        }
+    }
+
+    /// Every write that the caller can see.
+    fn collect_stores(&mut self) -> Result<Vec<Store>> {
+        let mut stores = Vec::new();
+        let visible = |object: &ObjectId| self.objects.window(*object).is_some_and(|window| !window.private);
+        for object in self.state.memory.objects().into_iter().filter(visible).collect::<Vec<_>>() {
+            let cells = self.state.memory.cells(object).cloned().unwrap_or_default();
+            for (offset, cell) in overlapping(&cells, i64::MIN, i64::MAX) {
+                let when = self.condition_within_path(cell.written);
+                let pieces: Vec<(u64, u64)> = match cell.content {
+                    Content::Scalar(Datum::Undefined) => continue,
+                    Content::Scalar(_) => vec![(0, cell.size)],
+                    _ => words(offset, cell.size, self.precision.bytes())
+                        .take(self.setting.limits.max_nodes)
+                        .collect(),
+                };
+                for (skip, size) in pieces {
+                    self.charge(1)?;
+                    let (path, piece) = (self.state.path, self.slice(cell, skip, size));
+                    self.state.path = self.paths.and(path, cell.written);
+                    let datum = self.content_value(&piece.content, int_of(size))?;
+                    self.state.path = path;
+                    let address = self.real_address(object, offset + skip as i64)?;
+                    stores.extend(
+                        self.escaping(&datum)?
+                            .map(|value| (object, Store { address, value, when, late: true })),
+                    );
+                }
+            }
+        }
+        // Only now is it known which windows the kernel read.
+        let is_pure_output =
+            |window: &Window| !window.was_read && window.regions.iter().any(|region| region.is_output);
+        Ok(stores
+            .into_iter()
+            .map(|(object, store)| Store {
+                late: !self.objects.window(object).is_some_and(is_pure_output),
+                ..store
+            })
+            .collect())
+    }
+
+    /// A scalar that leaves the kernel, with made-up addresses turned into real ones.
+    fn escaping(&mut self, datum: &Datum) -> Result<Option<Ref>> {
+        match *datum {
+            Datum::Node(node) if self.graph.scalar(node).is_float() => Ok(Some(node)),
+            _ => self.int_node(datum).map(|node| self.relocate(node)).transpose(),
+        }
+    }
+
+    fn relocate(&mut self, value: Ref) -> Result<Ref> {
+        let node = self.graph[value];
+        if !self.fact(value).modelled {
+            return Ok(value);
+        }
+        if let Op::Const(address) = node.op {
+            let place = self.objects.locate(address).filter(|_| node.ty.scalar == Scalar::ADDRESS);
+            return place.map_or(Ok(value), |(object, offset)| self.real_address(object, offset));
+        }
+        self.charge(1)?;
+        let mut args = node.args;
+        for arg in args.iter_mut().filter(|arg| **arg != Ref::NONE) {
+            *arg = super::with_stack(|| self.relocate(*arg))?;
+        }
+        Ok(self.graph.node(node.op, node.ty, &args).negated_if(value.is_negated()))
+    }
+}
+
+fn too_small(argument: &Argument, size: u64) -> Error {
+    Error::invalid(format_args!(
+        "the spec does not fit: {} is passed by value, in {size} bytes",
+        argument.describe()
+    ))
+    .help("correct the size or the offsets")
+}

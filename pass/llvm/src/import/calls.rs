@@ -1,0 +1,450 @@
+//! Calls: entering a body, or standing in for the C library.
+
+use std::rc::Rc;
+
+use crout_graph::expr::{IntOp, Ref};
+use llvm_sys::LLVMLinkage;
+use llvm_sys::LLVMOpcode::LLVMInvoke;
+use llvm_sys::LLVMValueKind::{LLVMFunctionValueKind, LLVMInlineAsmValueKind};
+
+use super::control::{Arrival, Frame};
+use super::instructions::Operands;
+use super::maths::Maths;
+use super::memory::{LARGEST_OBJECT, ObjectId, Origin};
+use super::{Datum, Evaluator, Path};
+use crate::ir::{Type, Value};
+use crate::names::demangle;
+use crate::{Error, Result};
+
+/// How calls to a function are evaluated.
+#[derive(Clone)]
+pub enum Callee<'ctx> {
+    Body(Value<'ctx>),
+    /// A body from the library, whose calling convention may be another target's.
+    Model(Value<'ctx>),
+    Maths(Maths),
+    /// Without the `llvm.` before it.
+    Intrinsic(Rc<str>),
+    Service(Service),
+    Unknown,
+}
+
+/// What the C, C++ and Rust runtimes do for a kernel.
+#[derive(Clone, Copy)]
+pub enum Service {
+    /// The size is the product of these arguments.
+    Allocate {
+        size: &'static [usize],
+        zeroed: bool,
+    },
+    /// The old block is the first argument, and the new size is this one.
+    Reallocate {
+        size: usize,
+    },
+    Free,
+    Copy,
+    Fill,
+    Nothing,
+    /// A model was asked for something that it does not cover; the argument says what.
+    Refuse,
+}
+
+fn service(symbol: &str) -> Option<Service> {
+    let name = demangle(symbol);
+    Some(match name.trim_start_matches("__rustc::") {
+        "malloc" | "__rust_alloc" => Service::Allocate { size: &[0], zeroed: false },
+        _ if symbol.starts_with("_Znwm") || symbol.starts_with("_Znam") => {
+            Service::Allocate { size: &[0], zeroed: false }
+        }
+        "aligned_alloc" | "memalign" => Service::Allocate { size: &[1], zeroed: false },
+        "calloc" => Service::Allocate { size: &[0, 1], zeroed: true },
+        "__rust_alloc_zeroed" => Service::Allocate { size: &[0], zeroed: true },
+        "realloc" => Service::Reallocate { size: 1 },
+        "__rust_realloc" => Service::Reallocate { size: 3 },
+        "free" | "__rust_dealloc" => Service::Free,
+        _ if symbol.starts_with("_ZdlPv") || symbol.starts_with("_ZdaPv") => Service::Free,
+        "memcpy" | "memmove" | "__memcpy_chk" | "__memmove_chk" => Service::Copy,
+        "memset" | "__memset_chk" => Service::Fill,
+        "__rust_no_alloc_shim_is_unstable_v2" => Service::Nothing,
+        "crout_model_refuses" => Service::Refuse,
+        _ => return None,
+    })
+}
+
+impl<'ctx> Evaluator<'_, 'ctx> {
+    pub(super) fn run_call(&mut self, frame: &Frame<'ctx>, call: Value<'ctx>) -> Result<Datum> {
+        let arguments: Operands = (0..call.argument_count())
+            .map(|at| self.operand(frame, call.operand(at)))
+            .collect::<Result<_>>()?;
+        let catches = call.opcode() == Some(LLVMInvoke) && frame.body.can_return_from(call.successor(1));
+        self.catching += u32::from(catches);
+        let callee = call.callee();
+        let result = match callee.kind() {
+            LLVMFunctionValueKind => self.call_function(frame, call, callee, &arguments),
+            LLVMInlineAsmValueKind => inline_assembly(call, &arguments),
+            _ => self
+                .operand(frame, callee)
+                .and_then(|pointer| self.call_pointer(frame, call, &pointer, &arguments)),
+        };
+        self.catching -= u32::from(catches);
+        result
+    }
+
+    /// Calls each function that the pointer may name, and merges the outcomes.
+    fn call_pointer(
+        &mut self,
+        frame: &Frame<'ctx>,
+        call: Value<'ctx>,
+        pointer: &Datum,
+        arguments: &[Datum],
+    ) -> Result<Datum> {
+        let places = self.places(pointer, 0)?;
+        let (before, mut merged) = (self.state.clone(), None);
+        for place in places {
+            let function = self.objects[place.object].global.filter(|global| global.kind() == LLVMFunctionValueKind).ok_or_else(|| {
+                Error::unsupported("a call through a pointer that is known only at run time, such as a virtual call on a `param`")
+                    .help("choose the function or the object's class inside the kernel, or make it a template argument")
+            })?;
+            self.state = before.clone();
+            self.state.path = self.path_where(place.when);
+            let value = self.call_function(frame, call, function, arguments)?;
+            let arrival = Arrival {
+                state: self.state.clone(),
+                values: [value].into_iter().collect(),
+                carried: Vec::new(),
+            };
+            merged = match merged {
+                _ if arrival.state.path == Path::NEVER => merged,
+                Some(earlier) => Some(self.merge(earlier, arrival)?),
+                None => Some(arrival),
+            };
+        }
+        Ok(merged.map_or(Datum::Undefined, |mut arrival: Arrival| {
+            self.state = arrival.state;
+            arrival.values.remove(0)
+        }))
+    }
+
+    fn call_function(
+        &mut self,
+        frame: &Frame<'ctx>,
+        call: Value<'ctx>,
+        function: Value<'ctx>,
+        arguments: &[Datum],
+    ) -> Result<Datum> {
+        let callee = match self.callees.get(&function) {
+            Some(known) => known.clone(),
+            None => self.classify(function)?,
+        };
+        self.callees.entry(function).or_insert_with(|| callee.clone());
+        match callee {
+            Callee::Body(body) => self.enter(call, body, arguments),
+            Callee::Model(model) => self.enter_model(call, model, arguments),
+            Callee::Maths(maths) if maths.fits(call) => {
+                self.call_maths(maths, call, arguments, frame.body.fuses)
+            }
+            Callee::Intrinsic(name) => self.call_intrinsic(frame, &name, call, arguments),
+            Callee::Service(service) => self.call_service(service, arguments),
+            Callee::Maths(_) | Callee::Unknown => Err(self.no_body(call, function, arguments)),
+        }
+    }
+
+    fn classify(&mut self, function: Value<'ctx>) -> Result<Callee<'ctx>> {
+        let symbol = function.name();
+        // A header may give a library function an inline body that only calls the real one.
+        let is_borrowed =
+            function.is_declaration() || function.linkage() == LLVMLinkage::LLVMAvailableExternallyLinkage;
+        Ok(if let Some(maths) = Maths::named(&symbol).filter(|_| is_borrowed) {
+            Callee::Maths(maths)
+        } else if let Some(name) = symbol.strip_prefix("llvm.") {
+            Callee::Intrinsic(name.into())
+        } else if let Some(service) = service(&symbol).filter(|_| is_borrowed || symbol.contains("__rust_")) {
+            Callee::Service(service)
+        } else if !function.is_declaration() {
+            Callee::Body(function)
+        } else if let Some(model) = self.setting.library.model(&symbol)? {
+            Callee::Model(model)
+        } else {
+            // A library may call back into the kernel's own module.
+            let own = self
+                .setting
+                .module
+                .get_function(&symbol)
+                .map(Value::from)
+                .filter(|own| !own.is_declaration());
+            let found = if own.is_some() { own } else { self.setting.library.definition(&symbol)? };
+            found.filter(|found| found.kind() == LLVMFunctionValueKind).map_or(Callee::Unknown, Callee::Body)
+        })
+    }
+
+    fn enter(&mut self, call: Value<'ctx>, function: Value<'ctx>, arguments: &[Datum]) -> Result<Datum> {
+        let name = || demangle(&function.name());
+        if function.value_type().is_variadic_function() {
+            return Err(Error::unsupported(format_args!(
+                "`{}` takes a variable number of arguments",
+                name()
+            ))
+            .help("pass an array"));
+        }
+        let parameters = function.parameters();
+        let agree = |a: Type<'ctx>, b: Type<'ctx>| {
+            a == b || self.leaf_widths(a) == self.leaf_widths(b) && a.member_count() == b.member_count()
+        };
+        if parameters.len() != arguments.len()
+            || !parameters
+                .iter()
+                .enumerate()
+                .all(|(at, parameter)| agree(parameter.ty(), call.operand(at).ty()))
+            || !agree(function.value_type().return_type(), call.ty()) && !call.users().is_empty()
+        {
+            return Err(Error::invalid(format_args!(
+                "this call does not match the definition of `{}`",
+                name()
+            ))
+            .help("correct its declaration"));
+        }
+        let (mut arguments, mut copies): (Operands, Vec<ObjectId>) = (arguments.into(), Vec::new());
+        for (at, argument) in
+            arguments.iter_mut().enumerate().filter(|(at, _)| parameters[*at].ty().is_pointer())
+        {
+            if let Some(size) = function.attribute_type(at, "byval").map(|ty| self.setting.layout.size(ty)) {
+                let copy = self.allocate(Some(size))?;
+                let original = std::mem::replace(argument, Datum::address(copy.address()));
+                self.copy(argument, &original, size)?;
+                copies.push(copy);
+            }
+        }
+        let result = self.run_function(function, &arguments)?;
+        copies.into_iter().for_each(|copy| self.release(copy));
+        Ok(result)
+    }
+
+    fn leaf_widths(&self, ty: Type<'ctx>) -> Vec<Option<u32>> {
+        self.setting
+            .layout
+            .leaves(ty)
+            .iter()
+            .map(|(_, leaf)| leaf.scalar().map(|scalar| scalar.bits()))
+            .collect()
+    }
+
+    /// Regroups the scalars, since a complex number may be two arguments, an array or a vector.
+    fn enter_model(&mut self, call: Value<'ctx>, model: Value<'ctx>, arguments: &[Datum]) -> Result<Datum> {
+        let given: Vec<_> =
+            (0..arguments.len()).flat_map(|at| self.leaf_widths(call.operand(at).ty())).collect();
+        let wanted: Vec<_> =
+            model.parameters().iter().flat_map(|parameter| self.leaf_widths(parameter.ty())).collect();
+        // A model may leave out trailing arguments, and a result that is not used.
+        let returns_alike = call.users().is_empty()
+            || self.leaf_widths(call.ty()) == self.leaf_widths(model.value_type().return_type());
+        if !given.starts_with(&wanted) || !returns_alike {
+            return Err(self.no_body(call, model, arguments));
+        }
+        let spread = |(at, argument): (usize, &Datum)| {
+            regroup(call.operand(at).ty(), &mut argument.leaves().into_iter()).leaves()
+        };
+        let mut leaves = arguments.iter().enumerate().flat_map(spread).collect::<Vec<_>>().into_iter();
+        let arguments: Vec<Datum> =
+            model.parameters().iter().map(|parameter| regroup(parameter.ty(), &mut leaves)).collect();
+        let result = self.run_function(model, &arguments).map_err(Error::without_frames)?;
+        Ok(regroup(call.ty(), &mut result.leaves().into_iter()))
+    }
+
+    pub(super) fn call_service(&mut self, service: Service, arguments: &[Datum]) -> Result<Datum> {
+        let argument = |at: usize| {
+            arguments
+                .get(at)
+                .ok_or_else(|| Error::invalid("a call to a memory function has too few arguments"))
+        };
+        match service {
+            Service::Allocate { size, zeroed } => {
+                let mut bytes = Datum::address(1);
+                for &at in size {
+                    let factor = self.resize(argument(at)?, 64, false);
+                    bytes = self.int_op(IntOp::Mul, &bytes, &factor);
+                }
+                let object = self.allocate_array(&bytes, 1)?;
+                let address = Datum::address(object.address());
+                if zeroed {
+                    self.fill(&address, 0, self.objects[object].size.unwrap_or(LARGEST_OBJECT))?;
+                }
+                Ok(address)
+            }
+            Service::Reallocate { size } => {
+                let new = self.allocate_array(argument(size)?, 1)?;
+                let address = Datum::address(new.address());
+                if argument(0)?.known() != Some(0) {
+                    let places = self.places(argument(0)?, 0)?;
+                    let sizes = places
+                        .iter()
+                        .map(|place| place.object)
+                        .chain([new])
+                        .filter_map(|object| self.objects[object].size);
+                    if places.len() > 1 {
+                        return Err(Error::unsupported("resizing a block that is chosen at run time")
+                            .help("reserve the full size beforehand"));
+                    }
+                    self.copy(&address, argument(0)?, sizes.min().unwrap_or(LARGEST_OBJECT))?;
+                    self.free(argument(0)?)?;
+                }
+                Ok(address)
+            }
+            Service::Free => self.free(argument(0)?).map(|()| Datum::Undefined),
+            Service::Copy => {
+                let (to, from) = (argument(0)?, argument(1)?);
+                self.for_each_size(argument(2)?, |this, size| this.copy(to, from, size)).map(|()| to.clone())
+            }
+            Service::Fill => {
+                let byte = argument(1)?.known().ok_or_else(|| {
+                    Error::unsupported("`memset` with a byte that is known only at run time")
+                })?;
+                let to = argument(0)?;
+                self.for_each_size(argument(2)?, |this, size| this.fill(to, byte as u8, size))
+                    .map(|()| to.clone())
+            }
+            Service::Nothing => Ok(Datum::Undefined),
+            Service::Refuse => {
+                let object = argument(0)?.known().and_then(|address| self.objects.locate(address as u64));
+                let text =
+                    object.and_then(|(object, _)| self.objects[object].global?.initializer()?.string());
+                Err(Error::unsupported(text.unwrap_or_default().trim_end_matches('\0'))
+                    .help("write it as a loop"))
+            }
+        }
+    }
+
+    /// Runs a copy or fill once for each length that it may have, and merges the outcomes.
+    fn for_each_size(
+        &mut self,
+        size: &Datum,
+        mut apply: impl FnMut(&mut Self, u64) -> Result<()>,
+    ) -> Result<()> {
+        const MOST: usize = 512;
+        if let Some(size) = size.known() {
+            return apply(self, size as u64);
+        }
+        let size = self.resize(size, 64, false);
+        let range = self.int_node(&size).map(|node| self.fact(node).range);
+        let Some(range) = range.filter(|range| {
+            range.members(0, LARGEST_OBJECT.into()).len() <= MOST && range.high <= LARGEST_OBJECT.into()
+        }) else {
+            return Err(Error::unsupported("a copy or fill whose length is known only at run time")
+                .help("fix the length with `=N` in the spec, or use a constant"));
+        };
+        for length in range.members(0, range.high) {
+            let matches =
+                self.int_test(crout_graph::expr::IntTest::Eq, &size, &Datum::address(length as u64));
+            let matches = self.int_node(&matches).expect("the size is defined");
+            self.only_where(matches, |this| apply(this, length as u64))?;
+        }
+        Ok(())
+    }
+
+    /// Changes memory where a condition holds.
+    pub(super) fn only_where(
+        &mut self,
+        condition: Ref,
+        change: impl FnOnce(&mut Self) -> Result<()>,
+    ) -> Result<()> {
+        let (here, elsewhere) = (self.path_where(condition), self.path_where(!condition));
+        if here == Path::NEVER {
+            return Ok(());
+        }
+        let unchanged = super::State { path: elsewhere, memory: self.state.memory.clone() };
+        self.state.path = here;
+        change(self)?;
+        let arrival = |state| Arrival { state, values: Default::default(), carried: Vec::new() };
+        self.state = match (self.state.path, elsewhere) {
+            (_, Path::NEVER) => return Ok(()),
+            (Path::NEVER, _) => unchanged,
+            _ => self.merge(arrival(self.state.clone()), arrival(unchanged))?.state,
+        };
+        Ok(())
+    }
+
+    /// Room for the most elements that `count` can be.
+    pub(super) fn allocate_array(&mut self, count: &Datum, element: u64) -> Result<ObjectId> {
+        let size = match count.known() {
+            Some(count) => Some((count as u64).saturating_mul(element)),
+            None => self
+                .int_node(count)
+                .map(|node| self.fact(node).range.high)
+                .and_then(|most| u64::try_from(most).ok()?.checked_mul(element))
+                .filter(|&size| size <= LARGEST_OBJECT),
+        };
+        self.allocate(size)
+    }
+
+    fn free(&mut self, pointer: &Datum) -> Result<()> {
+        let is_foreign =
+            |this: &mut Self, node: Ref| !this.fact(node).modelled && !this.graph.is_constant(node);
+        let own =
+            pointer.known().and_then(|address| self.objects.locate(address as u64)).map(|(object, _)| object);
+        match (own, pointer) {
+            (Some(object), _) if matches!(self.objects[object].origin, Origin::Fresh) => {
+                drop(self.state.memory.0.remove(&object))
+            }
+            (None, Datum::Node(node)) if !is_foreign(self, *node) => {}
+            (None, Datum::Int { .. } | Datum::Undefined) => {}
+            _ => {
+                return Err(Error::unsupported("freeing or resizing memory that the caller allocated")
+                    .help("move that out of the kernel"));
+            }
+        }
+        Ok(())
+    }
+
+    fn no_body(&mut self, call: Value<'ctx>, function: Value<'ctx>, arguments: &[Datum]) -> Error {
+        let types = (0..arguments.len()).map(|at| call.operand(at).ty()).chain([call.ty()]);
+        if let Some(odd) = types
+            .flat_map(|ty| self.setting.layout.leaves(ty))
+            .map(|(_, leaf)| leaf)
+            .find(|leaf| leaf.scalar().is_none())
+        {
+            return super::unsupported_type(odd);
+        }
+        let name = demangle(&function.name());
+        if name.starts_with("__cxa_guard") {
+            return Error::unsupported("a local `static` that is initialised at run time")
+                .help("make it `constexpr`, or move it out of the function");
+        }
+        if name.starts_with("__cxa_") {
+            return Error::unsupported("an exception that the kernel itself may catch")
+                .help("test for the condition instead, or move the `try` out of the kernel");
+        }
+        let is_active = arguments
+            .iter()
+            .flat_map(Datum::leaves)
+            .any(|leaf| matches!(leaf, Datum::Node(node) if self.fact(node).active));
+        let receives = if is_active {
+            ", and it receives a value that depends on the inputs"
+        } else {
+            ", so what it does is unknown"
+        };
+        Error::unsupported(format_args!("`{name}` has no body in the input{receives}"))
+            .help(format_args!("give the driver the file that defines `{name}` as another input, or define it in this one"))
+            .help("if it only prints or counts, move the call out of the kernel; if its result does not depend on the inputs, pass that as a `param`")
+    }
+}
+
+/// An empty statement or a comment is an optimisation barrier, which changes no value.
+fn inline_assembly(call: Value<'_>, arguments: &[Datum]) -> Result<Datum> {
+    let is_blank = call
+        .callee()
+        .assembly()
+        .lines()
+        .all(|line| line.trim().is_empty() || line.trim_start().starts_with('#'));
+    match arguments {
+        _ if is_blank && call.users().is_empty() => Ok(Datum::Undefined),
+        [only] if is_blank && call.operand(0).ty() == call.ty() => Ok(only.clone()),
+        _ => Err(Error::unsupported("inline assembly").help("write it in the source language")),
+    }
+}
+
+/// Takes the next scalars and gives them the shape of a type.
+pub fn regroup(ty: Type<'_>, leaves: &mut impl Iterator<Item = Datum>) -> Datum {
+    match ty.member_count() {
+        Some(count) => (0..count).map(|at| regroup(ty.member(at), leaves)).collect(),
+        None => leaves.next().unwrap_or(Datum::Undefined),
+    }
+}

@@ -1,0 +1,157 @@
+//! Constants and global variables.
+
+use crout_graph::expr::{Op, Ref, Scalar};
+use llvm_sys::LLVMOpcode;
+use llvm_sys::LLVMValueKind::*;
+
+use super::instructions::Operands;
+use super::memory::{Object, ObjectId, Origin, Window};
+use super::{Datum, Evaluator, unsupported_type};
+use crate::ir::{Shape, Value};
+use crate::names::demangle;
+use crate::{Error, Result};
+
+impl<'ctx> Evaluator<'_, 'ctx> {
+    #[inline]
+    pub(super) fn constant(&mut self, value: Value<'ctx>) -> Result<Datum> {
+        if let Some(known) = self.constants.get(&value) {
+            return Ok(known.clone());
+        }
+        let datum = self.evaluate_constant(value)?;
+        self.constants.insert(value, datum.clone());
+        Ok(datum)
+    }
+
+    fn evaluate_constant(&mut self, value: Value<'ctx>) -> Result<Datum> {
+        let ty = value.ty();
+        match (value.kind(), ty.scalar()) {
+            (LLVMMetadataAsValueValueKind, _) => Ok(Datum::Undefined),
+            (LLVMConstantExprValueKind, _) => {
+                let operands: Operands =
+                    value.operands().map(|operand| self.constant(operand)).collect::<Result<_>>()?;
+                self.compute(value, value.opcode().expect("an expression has an opcode"), &operands)
+            }
+            (_, None) => {
+                let count = ty.member_count().ok_or_else(|| unsupported_type(ty))?;
+                self.charge(count as u64)?;
+                (0..count)
+                    .map(|index| self.constant(value.element(index).ok_or_else(|| unsupported_type(ty))?))
+                    .collect()
+            }
+            (LLVMUndefValueValueKind | LLVMPoisonValueKind, _) => Ok(Datum::Undefined),
+            (LLVMConstantPointerNullValueKind, _) => Ok(Datum::address(0)),
+            (LLVMConstantIntValueKind, Some(Scalar::Int(bits @ ..=64))) => {
+                Ok(Datum::int(bits, value.small_int_constant().into()))
+            }
+            // The C API has no getter for a wider one.
+            (LLVMConstantIntValueKind, Some(Scalar::Int(bits))) => {
+                let wide = value.printed().rsplit(' ').next().and_then(|digits| digits.parse::<i128>().ok());
+                wide.map(|wide| Datum::int(bits, wide as u128)).ok_or_else(|| unsupported_type(ty))
+            }
+            (LLVMConstantFPValueKind, Some(scalar)) => {
+                Ok(Datum::Node(self.graph.float(scalar, value.float_constant())))
+            }
+            (LLVMGlobalAliasValueKind, _) => self.constant(value.operand(0)),
+            (LLVMGlobalVariableValueKind | LLVMFunctionValueKind, _) => {
+                Ok(Datum::address(self.global_object(value)?.address()))
+            }
+            _ => Err(Error::unsupported(format_args!("the constant `{}`", value.printed()))),
+        }
+    }
+
+    fn global_object(&mut self, global: Value<'ctx>) -> Result<ObjectId> {
+        let (size, origin) = if global.kind() == LLVMFunctionValueKind {
+            (Some(0), Origin::Fresh)
+        } else {
+            // A library's constants are read too, but its variables belong to the running program.
+            let is_fixed = |found: &Value<'ctx>| {
+                found.kind() == LLVMGlobalVariableValueKind && found.is_constant_global()
+            };
+            let elsewhere = if global.is_declaration() {
+                self.setting.library.definition(&global.name())?.filter(is_fixed)
+            } else {
+                None
+            };
+            let definition = elsewhere.unwrap_or(global);
+            let is_settled = !definition.is_overridable()
+                && (definition.is_constant_global() || definition.is_private() && is_only_read(definition));
+            let origin = match definition.initializer().filter(|_| is_settled) {
+                Some(initializer) => Origin::Constant(initializer),
+                None => Origin::Caller(Box::new(Window {
+                    description: format!("`{}`", demangle(&global.name())),
+                    ..Window::default()
+                })),
+            };
+            // `extern double table[];` does not say how long it is.
+            (
+                Some(self.setting.layout.size(definition.value_type()))
+                    .filter(|&size| size > 0 || !definition.is_declaration()),
+                origin,
+            )
+        };
+        self.add_object(Object { size, origin, global: Some(global) })
+    }
+
+    /// The real address of a global.
+    pub(super) fn symbol(&mut self, global: Value<'ctx>) -> Result<Ref> {
+        if !global.shares_module_with(self.setting.kernel) {
+            return Err(Error::unsupported(format_args!(
+                "the run-time state `{}` of a library",
+                demangle(&global.name())
+            ))
+            .help("compute what depends on it outside the kernel, and pass that as a `param`"));
+        }
+        let number = self.symbols.iter().position(|&known| known == global).unwrap_or_else(|| {
+            self.symbols.push(global);
+            self.symbols.len() - 1
+        });
+        Ok(self.graph.node(Op::Symbol(number as u32), Scalar::ADDRESS, &[]))
+    }
+
+    /// The scalar of an initialiser that holds the byte at `offset`: its start, its size and its value.
+    pub(super) fn constant_at(&mut self, initializer: Value<'ctx>, offset: i64) -> Result<(i64, u64, Datum)> {
+        let layout = self.setting.layout;
+        let (mut value, mut start) = (initializer, 0);
+        while let Some(count) = value.ty().member_count() {
+            let (ty, within) = (value.ty(), (offset - start) as u64);
+            let index = match ty.shape() {
+                Shape::Struct(_) => (0..count).rfind(|&index| layout.offset(ty, index) <= within),
+                _ => within
+                    .checked_div(layout.size(ty.member(0)))
+                    .map(|index| index as usize)
+                    .filter(|&index| index < count),
+            };
+            let Some((index, member)) = index.and_then(|index| Some((index, value.element(index)?))) else {
+                break;
+            };
+            (value, start) = (member, start + layout.offset(ty, index) as i64);
+        }
+        let size = layout.stored_size(value.ty());
+        if value.ty().member_count().is_some() || offset >= start + size as i64 {
+            return Ok((offset, 1, Datum::int(8, 0)));
+        }
+        let datum = self.constant(value)?;
+        Ok((
+            start,
+            size,
+            if value.ty().scalar().is_some_and(|scalar| scalar.bits() % 8 != 0) {
+                self.resize(&datum, 8 * size as u32, false)
+            } else {
+                datum
+            },
+        ))
+    }
+}
+
+/// Whether nothing can write through this address or pass it on. An optimiser would make such a
+/// variable a constant, so it has to count as one at every level.
+pub fn is_only_read(address: Value<'_>) -> bool {
+    address.users().into_iter().all(|user| match user.opcode() {
+        Some(LLVMOpcode::LLVMLoad) => !user.is_volatile(),
+        Some(LLVMOpcode::LLVMGetElementPtr) => is_only_read(user),
+        Some(LLVMOpcode::LLVMCall) => {
+            user.callee().name().starts_with("llvm.memcpy") && user.operand(0) != address
+        }
+        _ => false,
+    })
+}

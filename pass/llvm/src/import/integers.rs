@@ -1,0 +1,152 @@
+//! Integer arithmetic, comparisons and conversions on scalar data.
+
+use crout_graph::expr::{Conversion, IntOp, IntTest, Op, Ref, Scalar, low_bits, sign_extend};
+
+use super::{Datum, Evaluator};
+use crate::Result;
+
+impl Evaluator<'_, '_> {
+    #[inline]
+    pub(super) fn int_op(&mut self, op: IntOp, a: &Datum, b: &Datum) -> Datum {
+        match (a, b) {
+            (&Datum::Int { bits, value: x }, &Datum::Int { value: y, .. }) if !op.can_trap() || y != 0 => {
+                op.apply(bits, x, y).map_or(Datum::Undefined, |value| Datum::Int { bits, value })
+            }
+            _ => self.symbolic_int_op(op, a, b),
+        }
+    }
+
+    fn symbolic_int_op(&mut self, op: IntOp, a: &Datum, b: &Datum) -> Datum {
+        let (a, b) = match (self.int_node(a), self.int_node(b), op) {
+            (Some(a), Some(b), _) => (a, b),
+            // Bit fields are set one at a time, in a word that starts out undefined.
+            (Some(defined), None, IntOp::And | IntOp::Or) | (None, Some(defined), IntOp::And | IntOp::Or) => {
+                (defined, self.graph.int(self.graph.scalar(defined).bits() as u8, 0))
+            }
+            _ => return Datum::Undefined,
+        };
+        let gate =
+            if op.can_trap() { self.paths.condition(&mut self.graph, self.state.path) } else { Ref::TRUE };
+        let ((base_a, offset_a), (base_b, offset_b)) =
+            (self.graph.split_offset(a), self.graph.split_offset(b));
+        let result = match op {
+            // With the constant outermost, differences and comparisons of addresses fold.
+            IntOp::Add | IntOp::Sub if (offset_a, offset_b) != (0, 0) => {
+                let base = self.graph.int_op(op, base_a, base_b);
+                let base = self.graph.int_op_const(IntOp::Add, base, offset_a);
+                self.graph.int_op_const(op, base, offset_b)
+            }
+            _ => self.graph.gated_int_op(op, a, b, gate),
+        };
+        self.datum(result)
+    }
+
+    pub(super) fn int_test(&mut self, test: IntTest, a: &Datum, b: &Datum) -> Datum {
+        if let (&Datum::Int { bits, value: x }, &Datum::Int { value: y, .. }) = (a, b) {
+            return Datum::int(1, test.apply(bits, x, y).into());
+        }
+        let Some((a, b)) = self.int_node(a).zip(self.int_node(b)) else { return Datum::Undefined };
+        if let Some(outcome) = self.decide(test, a, b) {
+            return Datum::int(1, outcome.into());
+        }
+        let (a, b) = (self.comparable(a, b), self.comparable(b, a));
+        let result = self.graph.int_test(test, a, b);
+        self.datum(result)
+    }
+
+    /// The outcome of a comparison, where ranges or a common base settle it.
+    fn decide(&mut self, test: IntTest, a: Ref, b: Ref) -> Option<bool> {
+        let ((base_a, offset_a), (base_b, offset_b)) =
+            (self.graph.split_offset(a), self.graph.split_offset(b));
+        let (x, y) = (self.fact(a), self.fact(b));
+        if base_a == base_b && x.pointer && y.pointer {
+            return Some(if test == IntTest::Eq {
+                offset_a == offset_b
+            } else {
+                (offset_a as i64) < offset_b as i64
+            });
+        }
+        // The overlap test before a vectorised loop. Arguments do not overlap.
+        let apart = |difference: Ref, evaluator: &mut Self| {
+            let node = evaluator.graph[evaluator.graph.split_offset(difference).0];
+            let is_argument = |value: Ref| matches!(evaluator.graph[value].op, Op::Argument { .. });
+            let has_argument =
+                is_argument(base_a) || node.op == Op::Int(IntOp::Sub) && node.operands().any(is_argument);
+            let far = evaluator.fact(difference).modelled
+                || super::memory::is_model_address((offset_a as u64).wrapping_neg());
+            has_argument && far
+        };
+        let (x, y) = (x.range, y.range);
+        match test {
+            _ if self.graph.scalar(a) == Scalar::BOOL => None,
+            IntTest::UnsignedLt if (0..1 << 20).contains(&y.high) && y.low >= 0 && apart(a, self) => {
+                Some(false)
+            }
+            IntTest::Eq => (x.high < y.low || y.high < x.low).then_some(false),
+            IntTest::UnsignedLt if x.low < 0 || y.low < 0 => (x.high < 0 && y.low >= 0).then_some(false),
+            _ if x.high < y.low => Some(true),
+            _ => (x.low >= y.high).then_some(false),
+        }
+    }
+
+    /// A global's real address in place of its made-up one, if it is compared with a real pointer.
+    fn comparable(&mut self, value: Ref, other: Ref) -> Ref {
+        let is_real = self.graph.scalar(value) == Scalar::ADDRESS
+            && self.fact(other).pointer
+            && !self.fact(other).modelled;
+        let global = self
+            .graph
+            .int_value(value)
+            .filter(|_| is_real)
+            .and_then(|address| self.objects.locate(address as u64));
+        let global = global.filter(|&(object, _)| self.objects[object].global.is_some());
+        global.and_then(|(object, offset)| self.real_address(object, offset).ok()).unwrap_or(value)
+    }
+
+    /// Picks the smaller or larger of two integers.
+    pub(super) fn int_extreme(&mut self, less: IntTest, smaller: bool, a: &Datum, b: &Datum) -> Datum {
+        let is_less = self.int_test(less, a, b);
+        if smaller { self.select(&is_less, a, b) } else { self.select(&is_less, b, a) }
+    }
+
+    pub(super) fn select(&mut self, condition: &Datum, if_true: &Datum, if_false: &Datum) -> Datum {
+        match self.int_node(condition) {
+            Some(condition) => self.choose(condition, if_true, if_false),
+            None => Datum::Undefined,
+        }
+    }
+
+    pub(super) fn not(&mut self, condition: &Datum) -> Datum {
+        self.int_op(IntOp::Xor, condition, &Datum::int(1, 1))
+    }
+
+    /// Truncates, or extends with the sign or with zeros.
+    pub(super) fn resize(&mut self, datum: &Datum, to: u32, signed: bool) -> Datum {
+        if let Datum::Int { bits, value } = *datum {
+            return Datum::int(
+                to as u8,
+                if signed { sign_extend(value, bits) as u128 } else { low_bits(value, bits) },
+            );
+        }
+        let Some(node) = self.int_node(datum) else { return Datum::Undefined };
+        if to <= self.graph.scalar(node).bits() {
+            return self.bit_field(datum, 0, to);
+        }
+        let conversion = if signed { Conversion::SignExtend } else { Conversion::ZeroExtend };
+        let wider = self.graph.convert(conversion, node, Scalar::Int(to as u8));
+        self.datum(wider)
+    }
+
+    pub(super) fn int_to_float(
+        &mut self,
+        conversion: Conversion,
+        datum: &Datum,
+        to: Scalar,
+    ) -> Result<Datum> {
+        let Some(node) = self.int_node(datum) else { return Ok(Datum::Undefined) };
+        if self.fact(node).active {
+            return Err(self.bit_arithmetic(node));
+        }
+        Ok(Datum::Node(self.graph.convert(conversion, node, to)))
+    }
+}

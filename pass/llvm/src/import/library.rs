@@ -1,0 +1,76 @@
+//! Bodies that the input only declares: Crout's models of runtime functions, and other libraries' bitcode.
+
+use std::cell::{OnceCell, RefCell};
+
+use inkwell::context::ContextRef;
+use inkwell::memory_buffer::MemoryBuffer;
+use inkwell::module::Module;
+
+use crate::ir::Value;
+use crate::{Error, Result};
+
+/// Finds the bitcode of the object file that defines a symbol.
+pub type BitcodeSource = Box<dyn Fn(&str) -> Option<Vec<u8>>>;
+
+/// Its modules are only read; nothing of them is linked into the output.
+pub struct Library<'ctx> {
+    context: ContextRef<'ctx>,
+    source: Option<BitcodeSource>,
+    models: OnceCell<Module<'ctx>>,
+    loaded: RefCell<Vec<Module<'ctx>>>,
+}
+
+impl<'ctx> Library<'ctx> {
+    pub fn new(context: ContextRef<'ctx>, source: Option<BitcodeSource>) -> Self {
+        Self { context, source, models: OnceCell::new(), loaded: RefCell::default() }
+    }
+
+    /// A stand-in, written in C under `models/`, for a function of the C or Fortran runtime.
+    pub(super) fn model(&self, symbol: &str) -> Result<Option<Value<'ctx>>> {
+        if self.models.get().is_none() {
+            let models = self
+                .parse(include_bytes!(concat!(env!("OUT_DIR"), "/models.bc")))
+                .map_err(Error::internal)?;
+            self.models.get_or_init(|| models);
+        }
+        Ok(self.models.get().and_then(|models| defined_in(models, symbol)))
+    }
+
+    pub(super) fn definition(&self, symbol: &str) -> Result<Option<Value<'ctx>>> {
+        let mut loaded = self.loaded.borrow_mut();
+        if let Some(found) = loaded.iter().find_map(|module| defined_in(module, symbol)) {
+            return Ok(Some(found));
+        }
+        let Some(bitcode) = self.source.as_ref().and_then(|source| source(symbol)) else { return Ok(None) };
+        let unreadable = |cause| {
+            Error::invalid(format_args!(
+                "the library bitcode that defines `{symbol}` cannot be read: {cause}"
+            ))
+        };
+        loaded.push(self.parse(&bitcode).map_err(unreadable)?);
+        Ok(loaded.last().and_then(|module| defined_in(module, symbol)))
+    }
+
+    fn parse(&self, bitcode: &[u8]) -> std::result::Result<Module<'ctx>, String> {
+        parse_module(self.context, bitcode, "library")
+    }
+}
+
+/// Reads bitcode or IR text.
+pub fn parse_module<'ctx>(
+    context: ContextRef<'ctx>,
+    contents: &[u8],
+    name: &str,
+) -> std::result::Result<Module<'ctx>, String> {
+    let terminated = [contents, &[0]].concat();
+    let buffer = MemoryBuffer::create_from_memory_range_copy(&terminated, name);
+    context.create_module_from_ir(buffer).map_err(|message| message.to_string())
+}
+
+fn defined_in<'ctx>(module: &Module<'ctx>, symbol: &str) -> Option<Value<'ctx>> {
+    let found =
+        module.get_function(symbol).map(Value::from).or_else(|| module.get_global(symbol).map(Value::from));
+    found
+        .or_else(|| Value::aliased(module, symbol))
+        .filter(|found| !found.is_declaration() && !found.is_private())
+}

@@ -1,0 +1,220 @@
+//! Import by partial evaluation.
+//!
+//! The kernel's IR is executed abstractly. Integers and pointers are concrete where they can be,
+//! floats are nodes of a graph, calls are entered, and vectors are split into lanes. A branch on a
+//! run-time value runs both sides, which merge with selects where they meet again. What remains
+//! is pure dataflow, the same whatever the frontend or its optimisation level.
+
+mod access;
+mod address;
+mod bits;
+mod body;
+mod boundary;
+mod calls;
+mod constants;
+mod control;
+mod datum;
+mod descriptor;
+mod facts;
+mod instructions;
+mod integers;
+mod intrinsics;
+mod library;
+mod maths;
+mod memory;
+mod merge;
+mod paths;
+mod x86;
+
+use std::rc::Rc;
+
+use crout_graph::expr::{Graph, NodeId, Ref, Scalar};
+use crout_graph::{Guard, GuardAction, Kernel};
+use inkwell::module::Module;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+pub use constants::is_only_read;
+pub use library::{BitcodeSource, Library, parse_module};
+pub use maths::intrinsic_name;
+
+use crate::ir::{Layout, Type, Value};
+use crate::options::Limits;
+use crate::signature::Signature;
+use crate::{Error, Result};
+use body::Body;
+use datum::Datum;
+use facts::Facts;
+use memory::{Memory, ObjectId, Objects};
+use paths::{Path, Paths};
+
+/// What the evaluation of one kernel works from.
+pub struct Setting<'a, 'ctx> {
+    pub module: &'a Module<'ctx>,
+    pub kernel: Value<'ctx>,
+    pub layout: &'a Layout,
+    pub limits: &'a Limits,
+    pub library: &'a Library<'ctx>,
+}
+
+pub struct Imported<'ctx> {
+    pub kernel: Kernel,
+    /// The globals that `Op::Symbol` numbers.
+    pub symbols: Vec<Value<'ctx>>,
+}
+
+/// Pointers do not say what they point to, so the precision is the one at which the kernel makes sense.
+pub fn import<'ctx>(setting: &Setting<'_, 'ctx>, signature: &Signature) -> Result<Imported<'ctx>> {
+    let mut furthest: Option<((bool, u64), Error)> = None;
+    let mut seen = FxHashSet::default();
+    for precision in signature.precision.map_or(vec![Scalar::F64, Scalar::F32], |known| vec![known]) {
+        let mut evaluator = Evaluator::new(setting, precision);
+        let result = evaluator.run_kernel(signature);
+        let fits = evaluator.precisions_seen.is_empty() || evaluator.precisions_seen.contains(&precision);
+        seen.extend(evaluator.precisions_seen);
+        let error = match result {
+            Ok(kernel) if fits => return Ok(Imported { kernel, symbols: evaluator.symbols }),
+            Ok(_) => crate::signature::mixed_precision(),
+            Err(error) if error.kind() == crate::Kind::Limit => return Err(error),
+            Err(error) => error,
+        };
+        let progress = (fits, evaluator.steps);
+        if furthest.as_ref().is_none_or(|(best, _)| progress > *best) {
+            furthest = Some((progress, error));
+        }
+    }
+    let (_, error) = furthest.expect("a precision was tried");
+    Err(if seen.len() > 1 {
+        error.help("the inputs and outputs are used as both `float` and `double`; they must have one type")
+    } else {
+        error
+    })
+}
+
+pub fn unsupported_type(ty: Type<'_>) -> Error {
+    let name = ty.describe();
+    let known_as = match name.as_str() {
+        "x86_fp80" | "fp128" | "ppc_fp128" => " (`long double`)",
+        "half" | "bfloat" => " (half precision)",
+        _ => "",
+    };
+    Error::unsupported(format_args!("the type `{name}`{known_as}"))
+        .help("use `float` or `double`, and integers of at most 128 bits")
+}
+
+/// What differs from one run-time path to another.
+#[derive(Clone)]
+struct State {
+    path: Path,
+    memory: Memory,
+}
+
+struct Evaluator<'a, 'ctx> {
+    setting: &'a Setting<'a, 'ctx>,
+    precision: Scalar,
+    graph: Graph,
+    facts: Facts,
+    paths: Paths,
+    objects: Objects<'ctx>,
+    state: State,
+    guards: Vec<Guard>,
+    guards_seen: FxHashSet<Guard>,
+    symbols: Vec<Value<'ctx>>,
+
+    bodies: FxHashMap<Value<'ctx>, Rc<Body<'ctx>>>,
+    callees: FxHashMap<Value<'ctx>, calls::Callee<'ctx>>,
+    constants: FxHashMap<Value<'ctx>, Datum>,
+    /// Run-time loads by address and type, each with the path on which it is safe.
+    loads: FxHashMap<(Ref, Scalar), Vec<(Path, Ref)>>,
+    /// The memory behind each pointer that is known only at run time.
+    windows: FxHashMap<Ref, ObjectId>,
+    /// The float that each integer node's bits spell.
+    floats: FxHashMap<Ref, Ref>,
+    /// Bit fields of selects, by their lowest bit and width.
+    fields: FxHashMap<(Ref, u32, u32), Ref>,
+    /// The instruction, and its function, that made each integer from an active float's bits.
+    origins: FxHashMap<NodeId, (Value<'ctx>, Value<'ctx>)>,
+    /// The float types with which the inputs and outputs were accessed.
+    precisions_seen: FxHashSet<Scalar>,
+
+    steps: u64,
+    depth: usize,
+    /// Calls under way whose exceptions the kernel catches.
+    catching: u32,
+    /// Loops under way that may have ended already at run time.
+    open_loops: u32,
+    /// Where the first path that aborts does so.
+    first_failure: Vec<crate::error::Frame>,
+}
+
+impl<'a, 'ctx> Evaluator<'a, 'ctx> {
+    fn new(setting: &'a Setting<'a, 'ctx>, precision: Scalar) -> Self {
+        Self {
+            setting,
+            precision,
+            graph: Graph::default(),
+            facts: Facts::default(),
+            paths: Paths::default(),
+            objects: Objects::default(),
+            state: State { path: Path::ALWAYS, memory: Memory::default() },
+            guards: Vec::new(),
+            guards_seen: FxHashSet::default(),
+            symbols: Vec::new(),
+            bodies: FxHashMap::default(),
+            callees: FxHashMap::default(),
+            constants: FxHashMap::default(),
+            loads: FxHashMap::default(),
+            windows: FxHashMap::default(),
+            floats: FxHashMap::default(),
+            fields: FxHashMap::default(),
+            origins: FxHashMap::default(),
+            precisions_seen: FxHashSet::default(),
+            steps: 0,
+            depth: 0,
+            catching: 0,
+            open_loops: 0,
+            first_failure: Vec::new(),
+        }
+    }
+
+    /// Counts work against the limits.
+    #[inline]
+    fn charge(&mut self, steps: u64) -> Result<()> {
+        let limits = self.setting.limits;
+        self.steps = self.steps.saturating_add(steps);
+        if self.steps > limits.max_steps {
+            let cause = format_args!(
+                "the kernel is still running after {} steps; does a loop never end?",
+                limits.max_steps
+            );
+            return Err(Error::limit(cause, "--max-steps"));
+        }
+        if self.graph.node_count() + self.paths.size() > limits.max_nodes {
+            let cause = format_args!(
+                "the kernel's graph has grown past {} nodes; does a loop never end?",
+                limits.max_nodes
+            );
+            return Err(Error::limit(cause, "--max-nodes"));
+        }
+        Ok(())
+    }
+
+    /// The current path, narrowed by a condition.
+    fn path_where(&mut self, condition: Ref) -> Path {
+        let condition = self.paths.of_condition(&self.graph, condition);
+        self.paths.and(self.state.path, condition)
+    }
+
+    /// Takes `action` at run time if the current path is followed and the condition holds.
+    fn guard(&mut self, condition: Ref, action: GuardAction) {
+        let path = self.path_where(condition);
+        let guard = Guard { when: self.paths.condition(&mut self.graph, path), action };
+        if path != Path::NEVER && self.guards_seen.insert(guard) {
+            self.guards.push(guard);
+        }
+    }
+}
+
+/// Runs recursive work on a stack that grows, since its depth follows the input.
+fn with_stack<T>(work: impl FnOnce() -> T) -> T {
+    stacker::maybe_grow(256 << 10, 8 << 20, work)
+}

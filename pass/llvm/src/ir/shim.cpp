@@ -1,0 +1,53 @@
+// The few things that LLVM's C API does not offer.
+
+#include "llvm-c/Types.h"
+#include "llvm/Bitcode/BitcodeReader.h"
+#include "llvm/IR/DebugInfoMetadata.h"
+#include "llvm/MC/MCSubtargetInfo.h"
+#include "llvm/MC/TargetRegistry.h"
+#include "llvm/TargetParser/Triple.h"
+
+#include <memory>
+
+using namespace llvm;
+
+// 1 if the processor has the feature, 0 if not, and -1 if the target or processor is unknown.
+extern "C" int crout_has_feature(const char *triple_name, const char *cpu, const char *features,
+                                 const char *wanted) {
+    Triple triple(triple_name);
+    std::string error;
+    const Target *target = TargetRegistry::lookupTarget(triple, error);
+    if (!target) return -1;
+    // Asking for an unknown processor outright would print a warning.
+    std::unique_ptr<MCSubtargetInfo> info(target->createMCSubtargetInfo(triple, "", ""));
+    if (!info || (*cpu && !info->isCPUStringValid(cpu))) return -1;
+    info.reset(target->createMCSubtargetInfo(triple, cpu, features));
+    for (const SubtargetFeatureKV &feature : info->getAllProcessorFeatures())
+        if (StringRef(feature.Key) == wanted) return info->hasFeature(feature.Value);
+    return 0;
+}
+
+// The name of the function that holds a location, which inlining may have dissolved.
+extern "C" const char *crout_location_function(LLVMMetadataRef location, size_t *length) {
+    const DISubprogram *function = reinterpret_cast<DILocation *>(location)->getScope()->getSubprogram();
+    StringRef name = function->getLinkageName().empty() ? function->getName() : function->getLinkageName();
+    *length = name.size();
+    return name.data();
+}
+
+extern "C" void crout_allow_preemption(LLVMValueRef value) {
+    auto *global = reinterpret_cast<GlobalValue *>(value);
+    global->setDSOLocal(global->isImplicitDSOLocal());
+}
+
+// 0 if the bitcode does not name an LLVM.
+extern "C" unsigned crout_producer_version(const char *bitcode, size_t size) {
+    Expected<std::string> producer = getBitcodeProducerString(MemoryBufferRef(StringRef(bitcode, size), ""));
+    if (!producer) {
+        consumeError(producer.takeError());
+        return 0;
+    }
+    StringRef text = *producer;
+    unsigned major = 0;
+    return text.consume_front("LLVM") && !text.consumeInteger(10, major) ? major : 0;
+}

@@ -1,0 +1,99 @@
+//! `CROUT_KERNEL` marks, which `crout.h` leaves as annotations.
+
+use inkwell::module::{Linkage, Module};
+use inkwell::values::{ArrayValue, AsValueRef};
+
+use crate::Result;
+use crate::error::Location;
+use crate::ir::Value;
+use crate::spec::Spec;
+
+const PREFIX: &str = "crout.kernel:";
+
+/// What a mark calls when no pass has removed it, so that the linker's complaint says what to do.
+const UNHANDLED: &str =
+    "CROUT_KERNEL_needs_the_crout_pass__compile_with_fpass_plugin_or_run_the_crout_driver";
+
+pub struct Mark<'ctx> {
+    pub function: Value<'ctx>,
+    pub spec: Spec,
+    pub location: Option<Location>,
+}
+
+/// Each annotation is a constant of (function, text, file, line, arguments).
+fn annotations<'ctx>(module: &Module<'ctx>) -> Vec<Value<'ctx>> {
+    let table =
+        module.get_global("llvm.global.annotations").and_then(|table| Value::from(table).initializer());
+    table.into_iter().flat_map(Value::operands).filter(|entry| entry.operand_count() >= 4).collect()
+}
+
+fn string_at(global: Value<'_>) -> Option<String> {
+    let is_variable = global.kind() == llvm_sys::LLVMValueKind::LLVMGlobalVariableValueKind;
+    Some(is_variable.then(|| global.initializer())??.string()?.trim_end_matches('\0').to_owned())
+}
+
+fn spec_text(annotation: Value<'_>) -> Option<String> {
+    string_at(annotation.operand(1))?.strip_prefix(PREFIX).map(str::to_owned)
+}
+
+pub fn find<'ctx>(module: &Module<'ctx>) -> Result<Vec<Mark<'ctx>>> {
+    let mut marks = Vec::new();
+    for annotation in annotations(module) {
+        let Some(text) = spec_text(annotation) else { continue };
+        let (function, line) = (annotation.operand(0), annotation.operand(3).small_int_constant() as u32);
+        let location = string_at(annotation.operand(2)).map(|file| Location { file, line, column: 0 });
+        let here = crate::error::Frame {
+            function: crate::names::demangle(&function.name()),
+            location: location.clone(),
+        };
+        if function.to_function().is_none() {
+            return Err(
+                crate::Error::invalid("CROUT_KERNEL marks something that is not a function").within([here])
+            );
+        }
+        let spec = Spec::parse(&text).map_err(|error| error.within([here]))?;
+        marks.push(Mark { function, spec, location });
+    }
+    Ok(marks)
+}
+
+/// Takes the marks out, so that the pass may run again and the program links.
+pub fn remove(module: &Module<'_>) {
+    let all = annotations(module);
+    let kept: Vec<Value<'_>> =
+        all.iter().copied().filter(|&annotation| spec_text(annotation).is_none()).collect();
+    if let Some(table) = module.get_global("llvm.global.annotations").filter(|_| kept.len() < all.len()) {
+        let entry_type = all[0].ty().to_inkwell().into_struct_type();
+        // SAFETY: nothing refers to the table, and its entries are constants that outlive it.
+        let entries = unsafe {
+            table.delete();
+            ArrayValue::new_raw_const_array(
+                inkwell::types::AsTypeRef::as_type_ref(&entry_type),
+                &kept.iter().map(|entry| entry.as_value_ref()).collect::<Vec<_>>(),
+            )
+        };
+        if !kept.is_empty() {
+            let table = module.add_global(entries.get_type(), None, "llvm.global.annotations");
+            table.set_initializer(&entries);
+            table.set_linkage(Linkage::Appending);
+            table.set_section(Some("llvm.metadata"));
+        }
+    }
+    if module.get_function(UNHANDLED).is_some() {
+        define_handled(module, Linkage::Internal);
+    }
+}
+
+/// Defines the symbol that marks refer to. With weak linkage it also serves other object files.
+pub fn define_handled(module: &Module<'_>, linkage: Linkage) {
+    let context = module.get_context();
+    let function = module
+        .get_function(UNHANDLED)
+        .unwrap_or_else(|| module.add_function(UNHANDLED, context.void_type().fn_type(&[], false), None));
+    function.set_linkage(linkage);
+    if function.count_basic_blocks() == 0 {
+        let builder = context.create_builder();
+        builder.position_at_end(context.append_basic_block(function, ""));
+        builder.build_return(None).expect("the builder is positioned");
+    }
+}

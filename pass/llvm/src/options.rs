@@ -1,0 +1,115 @@
+//! The options that the driver and the plugin share.
+
+use clap::{Args, ValueEnum};
+use crout_graph::Machine;
+use crout_graph::accumulate::{Layout, Style};
+use crout_graph::linearize::Propagation;
+use crout_graph::plan::{Order, Strategy};
+
+#[derive(Args, Clone, Debug)]
+pub struct Options {
+    /// The pivot order; `search` also chooses a vector sweep
+    #[arg(long, value_enum, default_value = "search", ignore_case = true, help_heading = "Elimination")]
+    order: OrderName,
+    /// With a fixed order, first eliminate the vertices that have one successor
+    #[arg(long, help_heading = "Elimination")]
+    pre_eliminate: bool,
+    /// Compact LU in Crout order, or Gaussian elimination
+    #[arg(long, value_enum, default_value = "lu", ignore_case = true, help_heading = "Elimination")]
+    style: StyleName,
+    /// How long the search runs, counted in steps; 0 takes the best heuristic
+    #[arg(long, default_value_t = 1, value_name = "0..3", value_parser = clap::value_parser!(u8).range(0..=3), help_heading = "Elimination")]
+    effort: u8,
+    /// Turn constant propagation off, to see what it is worth
+    #[arg(long, help_heading = "Elimination")]
+    no_constants: bool,
+    /// Turn alias propagation off, to see what it is worth
+    #[arg(long, help_heading = "Elimination")]
+    no_aliases: bool,
+
+    /// The processor to generate code for [default: what the kernel was compiled for]
+    #[arg(long, value_name = "NAME|native", help_heading = "Generated code")]
+    pub cpu: Option<String>,
+    /// With `strict`, the kernel's own outputs match the original's bit for bit
+    #[arg(long, value_enum, default_value = "default", ignore_case = true, help_heading = "Generated code")]
+    fp: FpMode,
+    /// The order of the dense Jacobian [default: row-major, and column-major for Fortran]
+    #[arg(long, value_enum, ignore_case = true, help_heading = "Generated code")]
+    layout: Option<LayoutName>,
+    /// Print operation counts to standard error
+    #[arg(long)]
+    pub stats: bool,
+
+    #[command(flatten)]
+    pub limits: Limits,
+}
+
+#[derive(Args, Clone, Debug)]
+#[command(next_help_heading = "Limits")]
+pub struct Limits {
+    /// Instructions evaluated while importing one kernel
+    #[arg(long, default_value_t = 30_000_000, value_name = "N")]
+    pub max_steps: u64,
+    /// Nested calls
+    #[arg(long, default_value_t = 2000, value_name = "N")]
+    pub max_depth: usize,
+    /// Nodes of a kernel's graph
+    #[arg(long, default_value_t = 4_000_000, value_name = "N")]
+    pub max_nodes: usize,
+    /// Rounds of one loop that may each end it at run time
+    #[arg(long, default_value_t = 2000, value_name = "N")]
+    pub max_rounds: u32,
+    /// Inputs times outputs
+    #[arg(long, default_value_t = 16_000_000, value_name = "N")]
+    pub max_entries: usize,
+}
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+enum OrderName {
+    Forward,
+    Reverse,
+    Markowitz,
+    Vlr,
+    Search,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
+enum StyleName {
+    Lu,
+    Ge,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, ValueEnum)]
+enum FpMode {
+    Default,
+    Strict,
+}
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+enum LayoutName {
+    RowMajor,
+    ColumnMajor,
+}
+
+impl Options {
+    pub(crate) fn for_graph(&self, machine: Machine, is_fortran: bool) -> crout_graph::Options {
+        let fixed = |order| Strategy::Fixed { order, pre_eliminate: self.pre_eliminate };
+        crout_graph::Options {
+            strategy: match self.order {
+                OrderName::Forward => fixed(Order::Forward),
+                OrderName::Reverse => fixed(Order::Reverse),
+                OrderName::Markowitz => fixed(Order::Markowitz),
+                OrderName::Vlr => fixed(Order::Vlr),
+                OrderName::Search => Strategy::Search { effort: self.effort },
+            },
+            style: if self.style == StyleName::Ge { Style::Ge } else { Style::Lu },
+            propagation: Propagation { constants: !self.no_constants, aliases: !self.no_aliases },
+            layout: match (self.layout, is_fortran) {
+                (Some(LayoutName::ColumnMajor), _) | (None, true) => Layout::ColumnMajor,
+                _ => Layout::RowMajor,
+            },
+            strict: self.fp == FpMode::Strict,
+            machine,
+        }
+    }
+}

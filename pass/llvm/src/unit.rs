@@ -1,0 +1,266 @@
+//! A whole module outside any compiler: reading it, trimming it, and running LLVM's back end on it.
+
+use std::ffi::{CStr, c_void};
+
+use inkwell::OptimizationLevel;
+use inkwell::context::Context;
+use inkwell::module::{Linkage, Module};
+use inkwell::passes::PassBuilderOptions;
+use inkwell::targets::{
+    CodeModel, FileType, InitializationConfig, RelocMode, Target, TargetMachine, TargetTriple,
+};
+use inkwell::values::GlobalValue;
+use llvm_sys::LLVMDiagnosticSeverity::LLVMDSError;
+use llvm_sys::core::*;
+use llvm_sys::prelude::LLVMDiagnosticInfoRef;
+
+use crate::import::{is_only_read, parse_module};
+use crate::ir::Value;
+use crate::names::demangle;
+use crate::spec::Spec;
+use crate::target::{architecture, triple_of};
+use crate::{BitcodeSource, Error, LLVM_VERSION, Options, Report, Result};
+
+/// Owns what LLVM needs to stay alive.
+pub struct Session(Context);
+
+pub struct Unit<'ctx> {
+    module: Module<'ctx>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Format {
+    Bitcode,
+    Text,
+    Assembly,
+    Object,
+}
+
+thread_local!(static BACK_END_ERRORS: std::cell::RefCell<Vec<String>> = const { std::cell::RefCell::new(Vec::new()) });
+
+/// LLVM's own handler would print an error and exit, and print every warning.
+extern "C" fn collect_diagnostic(info: LLVMDiagnosticInfoRef, _: *mut c_void) {
+    // SAFETY: LLVM passes a live diagnostic, and the description is ours to free.
+    unsafe {
+        if LLVMGetDiagInfoSeverity(info) == LLVMDSError {
+            let description = LLVMGetDiagInfoDescription(info);
+            BACK_END_ERRORS.with_borrow_mut(|errors| {
+                errors.push(CStr::from_ptr(description).to_string_lossy().into_owned())
+            });
+            LLVMDisposeMessage(description);
+        }
+    }
+}
+
+impl Default for Session {
+    fn default() -> Self {
+        Target::initialize_all(&InitializationConfig {
+            disassembler: false,
+            ..InitializationConfig::default()
+        });
+        let context = Context::create();
+        // SAFETY: the context is live, and the handler uses no data of its own.
+        unsafe {
+            LLVMContextSetDiagnosticHandler(context.raw(), Some(collect_diagnostic), std::ptr::null_mut())
+        };
+        Self(context)
+    }
+}
+
+impl Session {
+    /// Reads bitcode or IR text; `name` is for messages.
+    pub fn read(&self, contents: &[u8], name: &str) -> Result<Unit<'_>> {
+        let is_bitcode = contents.starts_with(b"BC") || contents.starts_with(&[0xde, 0xc0, 0x17, 0x0b]);
+        let producer = is_bitcode.then(|| crate::ir::producer_version(contents)).flatten();
+        if let Some(newer) = producer.filter(|&version| version > LLVM_VERSION) {
+            return Err(Error::invalid(format_args!(
+                "`{name}` was made by LLVM {newer}, and Crout is built on LLVM {LLVM_VERSION}"
+            ))
+            .help(format_args!(
+                "compile it with a frontend on LLVM {LLVM_VERSION} or older, such as clang-{LLVM_VERSION}"
+            )));
+        }
+        let context = self.0.create_module("").get_context();
+        let module = parse_module(context, contents, name).map_err(|message| {
+            let detail = message.lines().next().unwrap_or_default().replace("error: ", "");
+            let remedy = if is_bitcode {
+                "the file may be truncated; make it again"
+            } else {
+                "is it truncated, or from another version of LLVM?"
+            };
+            Error::invalid(format_args!(
+                "`{name}` is not valid LLVM {}: {}",
+                if is_bitcode { "bitcode" } else { "IR" },
+                detail.trim_start_matches(name).trim_start_matches([':', ' '])
+            ))
+            .help(remedy)
+        })?;
+        module.verify().map_err(|message| {
+            Error::invalid(format_args!(
+                "`{name}` holds invalid IR: {}",
+                message.to_string().lines().next().unwrap_or_default()
+            ))
+        })?;
+        Ok(Unit { module })
+    }
+}
+
+impl<'ctx> Unit<'ctx> {
+    pub fn triple(&self) -> String {
+        triple_of(&self.module)
+    }
+
+    /// Gives a module that names no target this one; any other must be of the same architecture.
+    pub fn set_target(&self, triple: &str) -> Result<()> {
+        let (own, triple) =
+            (self.module.get_triple(), TargetMachine::normalize_triple(&TargetTriple::create(triple)));
+        let [own_name, name] = [&own, &triple].map(|triple| triple.as_str().to_string_lossy().into_owned());
+        if !own_name.is_empty() && architecture(&own_name) != architecture(&name) {
+            return Err(Error::invalid(format_args!("the input was compiled for {own_name}, not for {name}"))
+                .help("calling conventions are fixed in bitcode; compile it for that target, or give the driver the source file"));
+        }
+        self.module.set_triple(&triple);
+        if self.module.get_data_layout().as_str().is_empty() {
+            self.module.set_data_layout(&self.machine()?.get_target_data().get_data_layout());
+        }
+        Ok(())
+    }
+
+    pub fn link(&self, other: Self, name: &str) -> Result<()> {
+        other.set_target(&self.triple())?;
+        // SAFETY: both modules are live in one context, and LLVM takes over the second.
+        let failed = unsafe {
+            llvm_sys::linker::LLVMLinkModules2(
+                self.module.as_mut_ptr(),
+                std::mem::ManuallyDrop::new(other.module).as_mut_ptr(),
+            )
+        };
+        if failed == 0 {
+            Ok(())
+        } else {
+            Err(Error::invalid(format_args!(
+                "`{name}` cannot be linked with the inputs before it: {}",
+                BACK_END_ERRORS.take().join("; ")
+            )))
+        }
+    }
+
+    pub fn differentiate(
+        &self,
+        specs: &[Spec],
+        options: &Options,
+        libraries: Option<BitcodeSource>,
+    ) -> Result<Vec<Report>> {
+        crate::run(&self.module, specs, options, libraries)
+    }
+
+    pub fn import(&self, spec: &Spec, options: &Options) -> Result<crout_graph::Kernel> {
+        crate::import_kernel(&self.module, spec, options)
+    }
+
+    pub fn strip_debug_info(&self) {
+        self.module.strip_debug_info();
+    }
+
+    /// Drops the input's own definitions, which the user's build provides.
+    pub fn keep_only(&self, reports: &[Report]) -> Result<()> {
+        let module = &self.module;
+        let is_generated = |name: &str| {
+            reports
+                .iter()
+                .any(|report| name.trim_end_matches('_').strip_suffix("_jacobian") == Some(&report.name))
+        };
+        let is_state = |global: &GlobalValue<'ctx>| {
+            Value::from(*global).is_private() && !global.is_constant() && !is_only_read((*global).into())
+        };
+        let state: Vec<String> =
+            module.get_globals().filter(is_state).map(|global| Value::from(global).name()).collect();
+        module.set_inline_assembly("");
+        Value::aliases(module)
+            .into_iter()
+            .filter(|alias| !is_generated(&alias.name()))
+            .for_each(|alias| alias.to_global().set_linkage(Linkage::Internal));
+        let functions = module.get_functions().map(|function| function.as_global_value());
+        for global in functions.chain(module.get_globals()).collect::<Vec<_>>() {
+            let (value, name) = (Value::from(global), Value::from(global).name());
+            // Another compiler would mangle these names differently, so they get a private copy.
+            let is_unportable = name.starts_with("_Q")
+                || name.starts_with("_R")
+                || name.starts_with("_ZN") && demangle(&name).len() + 20 < name.len() && name.contains("17h");
+            let is_immutable = value.to_function().is_some() || global.is_constant();
+            if global.get_linkage() == Linkage::Appending {
+                // SAFETY: nothing refers to these lists of constructors and used symbols.
+                unsafe { global.delete() };
+            } else if !value.is_declaration() && !value.is_private() && !is_generated(&name) {
+                let is_copied = is_immutable && (is_unportable || global.get_linkage() != Linkage::External);
+                value.leave_comdat();
+                global.set_visibility(inkwell::GlobalVisibility::Default);
+                global.set_linkage(if is_copied { Linkage::Internal } else { Linkage::AvailableExternally });
+            }
+        }
+        self.run_passes("elim-avail-extern,globaldce")?;
+        if let Some(name) = state.iter().find(|name| module.get_global(name).is_some()) {
+            return Err(Error::unsupported(format_args!("with --only-generated, the kernel cannot use the mutable `static` `{}`: a private copy would go stale", demangle(name)))
+                .help("make it `const`, give it external linkage, or pass it as a `param`; or drop --only-generated"));
+        }
+        crate::marks::define_handled(module, Linkage::WeakAny);
+        Ok(())
+    }
+
+    /// IR is written as it stands; machine code comes after LLVM's optimiser.
+    pub fn write(&self, format: Format) -> Result<Vec<u8>> {
+        let file_type = match format {
+            Format::Text => return Ok(self.module.print_to_string().to_bytes().to_vec()),
+            Format::Bitcode => {
+                return Ok(without_terminator(self.module.write_bitcode_to_memory().as_slice()));
+            }
+            Format::Assembly => FileType::Assembly,
+            Format::Object => FileType::Object,
+        };
+        self.allow_any_position();
+        self.run_passes(&std::env::var("XP").unwrap_or("default<O3>".into()))?;
+        let code =
+            self.machine()?.write_to_memory_buffer(&self.module, file_type).map_err(Error::internal)?;
+        match BACK_END_ERRORS.take()[..] {
+            [] => Ok(without_terminator(code.as_slice())),
+            ref errors => {
+                Err(Error::invalid(format_args!("LLVM cannot compile the module: {}", errors.join("; "))))
+            }
+        }
+    }
+
+    /// Bitcode made for an executable assumes that its variables are not in a shared library.
+    fn allow_any_position(&self) {
+        let functions = self.module.get_functions().map(Value::from);
+        functions.chain(self.module.get_globals().map(Value::from)).for_each(Value::allow_preemption);
+    }
+
+    fn run_passes(&self, passes: &str) -> Result<()> {
+        let options = PassBuilderOptions::create();
+        options.set_loop_vectorization(true);
+        options.set_loop_slp_vectorization(std::env::var("XS").is_ok());
+        self.module.run_passes(passes, &self.machine()?, options).map_err(Error::internal)
+    }
+
+    /// Each function names its own processor, so this one is generic.
+    fn machine(&self) -> Result<TargetMachine> {
+        let (name, triple) = (self.triple(), TargetTriple::create(&self.triple()));
+        let unknown = || Error::invalid(format_args!("LLVM has no back end for the target `{name}`"));
+        let target = Target::from_triple(&triple).map_err(|_| unknown())?;
+        target
+            .create_target_machine(
+                &triple,
+                "",
+                "",
+                OptimizationLevel::Aggressive,
+                RelocMode::PIC,
+                CodeModel::Default,
+            )
+            .ok_or_else(unknown)
+    }
+}
+
+/// Inkwell's view of a buffer includes the zero byte after it.
+fn without_terminator(buffer: &[u8]) -> Vec<u8> {
+    buffer[..buffer.len().saturating_sub(1)].to_vec()
+}
