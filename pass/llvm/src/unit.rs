@@ -212,7 +212,7 @@ impl<'ctx> Unit<'ctx> {
         let file_type = match format {
             Format::Text => return Ok(self.module.print_to_string().to_bytes().to_vec()),
             Format::Bitcode => {
-                return Ok(without_terminator(self.module.write_bitcode_to_memory().as_slice()));
+                return Ok(self.module.write_bitcode_to_memory().as_slice().to_vec());
             }
             Format::Assembly => FileType::Assembly,
             Format::Object => FileType::Object,
@@ -222,7 +222,7 @@ impl<'ctx> Unit<'ctx> {
         let code =
             self.machine()?.write_to_memory_buffer(&self.module, file_type).map_err(Error::internal)?;
         match BACK_END_ERRORS.take()[..] {
-            [] => Ok(without_terminator(code.as_slice())),
+            [] => Ok(code.as_slice().to_vec()),
             ref errors => {
                 Err(Error::invalid(format_args!("LLVM cannot compile the module: {}", errors.join("; "))))
             }
@@ -258,9 +258,4 @@ impl<'ctx> Unit<'ctx> {
             )
             .ok_or_else(unknown)
     }
-}
-
-/// Inkwell's view of a buffer includes the zero byte after it.
-fn without_terminator(buffer: &[u8]) -> Vec<u8> {
-    buffer[..buffer.len().saturating_sub(1)].to_vec()
 }

@@ -62,8 +62,7 @@ pub fn parse_module<'ctx>(
     contents: &[u8],
     name: &str,
 ) -> std::result::Result<Module<'ctx>, String> {
-    let terminated = [contents, &[0]].concat();
-    let buffer = MemoryBuffer::create_from_memory_range_copy(&terminated, name);
+    let buffer = MemoryBuffer::create_from_memory_range_copy(contents, name);
     context.create_module_from_ir(buffer).map_err(|message| message.to_string())
 }
 
