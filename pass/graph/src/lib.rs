@@ -63,7 +63,7 @@ pub fn differentiate_with(
     let plan = choose_plan(&mut linearized);
     let accumulated = accumulate::accumulate(&mut linearized, &plan, options);
     let stats = Stats::count(source, &linearized, &plan, &accumulated);
-    let fast = lower::lower(linearized, &accumulated, options);
+    let fast = lower::lower(&linearized, &accumulated, options);
     let careful = fast.has_fallback().then(|| CarefulRoutine::new(source, options));
     Jacobian { fast, careful, stats }
 }

@@ -142,9 +142,9 @@ fn design<'ctx>(
     };
     emit::check_name(module, original, &name)?;
     let Imported { kernel, symbols } = import(module, request, options, library)?;
-    let is_fortran = names::is_fortran(module, original);
-    let jacobian = crout_graph::differentiate(&kernel, &options.for_graph(processor.machine(), is_fortran));
-    Ok(Blueprint { name, original, symbols, processor, jacobian })
+    let (machine, is_fortran) = (processor.machine(), names::is_fortran(module, original));
+    let jacobian = crout_graph::differentiate(&kernel, &options.for_graph(machine, is_fortran));
+    Ok(Blueprint { name, original, symbols, processor, machine, jacobian })
 }
 
 fn import<'ctx>(

@@ -218,7 +218,7 @@ impl<'ctx> Unit<'ctx> {
             Format::Object => FileType::Object,
         };
         self.allow_any_position();
-        self.run_passes(&std::env::var("XP").unwrap_or("default<O3>".into()))?;
+        self.run_passes("default<O3>")?;
         let code =
             self.machine()?.write_to_memory_buffer(&self.module, file_type).map_err(Error::internal)?;
         match BACK_END_ERRORS.take()[..] {
@@ -238,7 +238,7 @@ impl<'ctx> Unit<'ctx> {
     fn run_passes(&self, passes: &str) -> Result<()> {
         let options = PassBuilderOptions::create();
         options.set_loop_vectorization(true);
-        options.set_loop_slp_vectorization(std::env::var("XS").is_ok());
+        options.set_loop_slp_vectorization(true);
         self.module.run_passes(passes, &self.machine()?, options).map_err(Error::internal)
     }
 

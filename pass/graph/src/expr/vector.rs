@@ -25,7 +25,17 @@ impl Graph {
         self.concat(low, high)
     }
 
-    pub fn concat(&mut self, low: Ref, high: Ref) -> Ref {
+    /// As [`Self::pack`], keeping the signs of zeros.
+    pub fn pack_exactly(&mut self, scalars: &[Ref]) -> Ref {
+        if scalars.iter().all(|&scalar| scalar == scalars[0]) {
+            return self.splat(scalars[0], scalars.len());
+        }
+        let (low, high) = scalars.split_at(scalars.len() / 2);
+        let halves = [self.pack_exactly(low), self.pack_exactly(high)];
+        self.node(Op::Concat, self[scalars[0]].ty.with_lanes(scalars.len()), &halves)
+    }
+
+    fn concat(&mut self, low: Ref, high: Ref) -> Ref {
         let lanes = self.lanes(low);
         let unsigned = |half: Ref| if self.is_zero(half) { half.positive() } else { half };
         let (low, high) = (unsigned(low), unsigned(high));

@@ -1,9 +1,11 @@
 //! What a plan costs: its live instructions after folding, sharing and fusing.
 
 use super::fuse::Fusion;
+use super::schedule::spill_traffic;
+use super::{Routine, Step};
 use crate::Machine;
 use crate::accumulate::Piece;
-use crate::expr::{Function, Graph, Node, Op, Ref};
+use crate::expr::{Function, Graph, Node, NodeMap, Op, Ref};
 use crate::linearize::Linearized;
 
 pub(crate) struct CostModel {
@@ -40,11 +42,43 @@ impl CostModel {
     }
 }
 
-fn instruction_cost(node: &Node) -> f64 {
+/// A closer estimate than [`CostModel`]'s, with packing, stores and spills, for a plan that is already lowered.
+pub(crate) fn routine_cost(routine: &Routine, machine: &Machine) -> f64 {
+    let step_cost =
+        |step: &Step| if let Step::Compute(id) = step { instruction_cost(&routine.graph[*id]) } else { 1.0 };
+    // Most reloads merge with the instruction that uses them.
+    let spills = 0.5 * spill_traffic(&routine.graph, &routine.steps, machine) as f64;
+    // A processor overlaps the end of one call with the start of the next, but only in part.
+    routine.steps.iter().map(step_cost).sum::<f64>() + spills + 1.5 * f64::from(critical_path(routine))
+}
+
+/// In cycles.
+fn critical_path(routine: &Routine) -> u32 {
+    let graph = &routine.graph;
+    let mut ready = NodeMap::new(graph, 0);
+    for id in routine.computed() {
+        let latency = match graph[id].op {
+            Op::Input(_) | Op::Argument { .. } | Op::Slice(0) => 0,
+            Op::Add(_) | Op::Splat => 3,
+            Op::Mul | Op::MulAdd(_) | Op::Fma | Op::Load => 4,
+            Op::Div | Op::Call(Function::Sqrt) => 15,
+            _ if graph[id].is_library_call() => 50,
+            _ => 2,
+        };
+        ready[id] = latency + graph[id].operands().map(|operand| ready[operand.node()]).max().unwrap_or(0);
+    }
+    let written =
+        routine.steps.iter().filter(|step| !matches!(step, Step::FallBack(_))).flat_map(Step::operands);
+    written.map(|value| ready[value.node()]).max().unwrap_or(0)
+}
+
+pub(super) fn instruction_cost(node: &Node) -> f64 {
     let unit = match node.op {
         Op::Input(_) | Op::Argument { .. } | Op::Symbol(_) | Op::Slice(0) => 0.0,
         // These usually merge with the store that uses them.
         Op::Slice(_) => 0.5,
+        // A broadcast also takes a register of its own.
+        Op::Splat => 1.5,
         Op::Div | Op::Call(Function::Sqrt) => 6.0,
         _ if node.is_library_call() => 40.0,
         _ => 1.0,

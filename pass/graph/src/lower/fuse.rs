@@ -72,12 +72,12 @@ fn may_fuse(node: &Node) -> bool {
 }
 
 /// The cone of the roots as a new graph with explicit multiply-adds, and where each node went.
-pub(super) fn fuse(old: &Graph, roots: Vec<Ref>, machine: &Machine) -> (Graph, NodeMap<Ref>) {
+pub(super) fn fuse(old: &Graph, roots: &[Ref], machine: &Machine) -> (Graph, NodeMap<Ref>) {
     let mut fusion = Fusion::default();
     fusion.analyse(old, roots.iter().copied(), machine);
     let mut graph = Graph::default();
     let mut image = NodeMap::new(old, Ref::NONE);
-    for id in old.cone(roots) {
+    for id in old.cone(roots.iter().copied()) {
         let mut node = old[id];
         if let Op::Add(rigor) = node.op
             && let Some(position) =

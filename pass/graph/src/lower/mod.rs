@@ -3,6 +3,7 @@
 mod careful;
 mod cost;
 mod fuse;
+mod pack;
 mod schedule;
 mod stores;
 mod witness;
@@ -10,12 +11,13 @@ mod witness;
 use std::fmt::{self, Display, Formatter};
 
 pub use careful::{CarefulRoutine, SweepStep};
-pub(crate) use cost::CostModel;
+pub(crate) use cost::{CostModel, routine_cost};
 
 use crate::accumulate::{Accumulated, Piece, Style};
-use crate::expr::{Graph, NodeId, Ref, Scalar};
+use crate::expr::{Graph, NodeId, NodeMap, Ref, Scalar};
 use crate::linearize::Linearized;
-use crate::{Guard, Options, Store};
+use crate::plan::Strategy;
+use crate::{Guard, Kernel, Options, Store};
 
 /// Straight-line code.
 pub struct Routine {
@@ -65,27 +67,42 @@ impl Routine {
     }
 }
 
-pub(crate) fn lower(mut linearized: Linearized, accumulated: &Accumulated, options: &Options) -> Routine {
-    let size = linearized.inputs() * linearized.outputs();
-    let witnesses = witness::choose(&linearized, &accumulated.results);
-    let kernel = &mut linearized.kernel;
-    let mut writes =
-        stores::lay_out(&mut kernel.graph, kernel.precision, &accumulated.pieces, size, &options.machine);
+pub(crate) fn lower(linearized: &Linearized, accumulated: &Accumulated, options: &Options) -> Routine {
+    let (machine, size) = (&options.machine, linearized.inputs() * linearized.outputs());
+    let mut kernel = linearized.kernel.clone();
+    let writes = stores::lay_out(&mut kernel.graph, kernel.precision, &accumulated.pieces, size, machine);
+    let mut draft = Draft { kernel, writes, witnesses: witness::choose(linearized, &accumulated.results) };
+    draft.rewrite(|graph, roots| fuse::fuse(graph, roots, machine));
+    if matches!(options.strategy, Strategy::Search { .. }) {
+        draft.rewrite(|graph, roots| pack::pack(graph, roots, machine));
+    }
+    let Draft { mut kernel, writes, witnesses } = draft;
+    let fall_back = witness::any_not_finite(&mut kernel.graph, &witnesses);
+    let steps = schedule::schedule(&kernel, writes, fall_back, options.style == Style::Ge, machine);
+    Routine { graph: kernel.graph, entry_type: kernel.precision, steps, returned: kernel.returned }
+}
 
-    let roots = kernel.roots().chain(writes.iter().flat_map(Step::operands)).chain(witnesses.iter().copied());
-    let (graph, image) = fuse::fuse(&kernel.graph, roots.collect(), &options.machine);
-    let mut kernel = kernel.moved_to(graph, |value| image.translate(value));
-    for write in &mut writes {
-        if let Step::Write(piece) = write {
-            piece.value = image.translate(piece.value);
+/// A routine before its steps are ordered.
+struct Draft {
+    kernel: Kernel,
+    writes: Vec<Step>,
+    witnesses: Vec<Ref>,
+}
+
+impl Draft {
+    /// Moves to the graph that `rewrite` makes from the roots.
+    fn rewrite(&mut self, rewrite: impl FnOnce(&Graph, &[Ref]) -> (Graph, NodeMap<Ref>)) {
+        let others = self.writes.iter().flat_map(Step::operands).chain(self.witnesses.iter().copied());
+        let (graph, image) =
+            rewrite(&self.kernel.graph, &self.kernel.roots().chain(others).collect::<Vec<_>>());
+        self.kernel = self.kernel.moved_to(graph, |value| image.translate(value));
+        self.witnesses.iter_mut().for_each(|witness| *witness = image.translate(*witness));
+        for write in &mut self.writes {
+            if let Step::Write(piece) = write {
+                piece.value = image.translate(piece.value);
+            }
         }
     }
-    let witnesses: Vec<Ref> = witnesses.into_iter().map(|witness| image.translate(witness)).collect();
-    let fall_back = witness::any_not_finite(&mut kernel.graph, &witnesses);
-
-    let in_creation_order = options.style == Style::Ge;
-    let steps = schedule::schedule(&kernel, writes, fall_back, in_creation_order, &options.machine);
-    Routine { graph: kernel.graph, entry_type: kernel.precision, steps, returned: kernel.returned }
 }
 
 impl Display for Routine {

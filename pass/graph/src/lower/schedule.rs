@@ -218,7 +218,7 @@ fn spread(constants: Vec<Step>, work: Vec<Step>) -> Vec<Step> {
 }
 
 /// Loads plus twice the stores that Belady's rule needs: evict the value whose next use is furthest.
-fn spill_traffic(graph: &Graph, steps: &[Step], machine: &Machine) -> usize {
+pub(super) fn spill_traffic(graph: &Graph, steps: &[Step], machine: &Machine) -> usize {
     let operands = |step: &Step| {
         let of_node = if let Step::Compute(id) = step { Some(graph[*id].operands()) } else { None };
         let held = |&value: &Ref| graph.scalar(value).is_float() && !graph.is_constant(value);

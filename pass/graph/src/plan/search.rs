@@ -12,32 +12,57 @@ use super::{Direction, Order, Plan};
 use crate::Options;
 use crate::accumulate::Accumulator;
 use crate::linearize::{Linearized, Vertex};
-use crate::lower::CostModel;
+use crate::lower::{CostModel, lower, routine_cost};
 
 pub(super) fn search(linearized: &mut Linearized, options: &Options, effort: u8) -> Plan {
     let structure = Structure::new(linearized);
     let mut scorer = Scorer::new(linearized, options);
     let mut field = starting_plans(&mut scorer, effort);
+    let mut champion = (f64::INFINITY, field[0].plan());
+    rank(&mut scorer, &mut field, &mut champion);
     if effort > 0 && scorer.linearized.intermediates > 0 {
         let budget = budget(scorer.linearized.intermediates, scorer.least_work) << (2 * (effort - 1));
-        let rounds = field.len().next_power_of_two().ilog2() as usize + 1;
         let mut rng = Rng::with_seed(1);
-        for _ in 0..rounds {
-            let share = budget / rounds / field.len();
-            for candidate in &mut field {
-                anneal(&mut scorer, &structure, candidate, share, &mut rng);
-            }
-            field.sort_by(|a, b| a.cost.total_cmp(&b.cost));
-            field.truncate(field.len().div_ceil(2));
+        let mut round = |field: &mut Vec<Candidate>, moves: Moves, work: usize| {
+            let share = work / field.len();
+            field
+                .iter_mut()
+                .for_each(|candidate| anneal(&mut scorer, &structure, candidate, moves, share, &mut rng));
+            rank(&mut scorer, field, &mut champion);
+        };
+        // Moving whole classes keeps repeated work alike, so that it can still be packed.
+        if !structure.classes.is_empty() {
+            round(&mut field, Moves::Classes, (budget / 4).min(structure.classes.len() * budget / 200));
+        }
+        for survivors in [3, 2, 1] {
+            field.truncate(survivors);
+            round(&mut field, Moves::Any, budget / 4);
         }
     }
-    field[0].plan()
+    champion.1
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Moves {
+    Classes,
+    Any,
+}
+
+/// Sorts by the cost after lowering, which knows about packing and spills, and keeps the best plan yet.
+fn rank(scorer: &mut Scorer<'_>, field: &mut Vec<Candidate>, champion: &mut (f64, Plan)) {
+    let mut ranked: Vec<(f64, Candidate)> =
+        field.drain(..).map(|candidate| (scorer.lowered_cost(&candidate), candidate)).collect();
+    ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
+    if ranked[0].0 < champion.0 {
+        *champion = (ranked[0].0, ranked[0].1.plan());
+    }
+    field.extend(ranked.into_iter().map(|(_, candidate)| candidate));
 }
 
 /// The work allowed at effort 1: enough for every vertex of a small kernel to be moved many times,
 /// and for some thousands of plans of a large one.
 fn budget(vertices: usize, work_per_plan: usize) -> usize {
-    (vertices * 200 * work_per_plan).min(10_000_000 + 2000 * work_per_plan).min(50_000_000)
+    (vertices * 200 * work_per_plan).min(5_000_000 + 2000 * work_per_plan).min(50_000_000)
 }
 
 /// A plan in a form that is easy to perturb.
@@ -85,6 +110,13 @@ impl<'a> Scorer<'a> {
     /// Plans that fill in far more than the best are not worth finishing.
     fn work_limit(&self) -> usize {
         self.least_work.saturating_mul(8).saturating_add(1000)
+    }
+
+    fn lowered_cost(&mut self, candidate: &Candidate) -> f64 {
+        let limit = self.work_limit();
+        let accumulated = self.accumulator.run(self.linearized, &candidate.plan(), self.options, limit);
+        let routine = accumulated.map(|accumulated| lower(self.linearized, accumulated, self.options));
+        routine.map_or(f64::INFINITY, |routine| routine_cost(&routine, &self.options.machine))
     }
 
     fn score(&mut self, candidate: &mut Candidate) {
@@ -163,6 +195,7 @@ fn anneal(
     scorer: &mut Scorer<'_>,
     structure: &Structure,
     best: &mut Candidate,
+    moves: Moves,
     budget: usize,
     rng: &mut Rng,
 ) {
@@ -171,7 +204,7 @@ fn anneal(
     let mut current = best.clone();
     let start = scorer.spent;
     while scorer.spent - start < budget {
-        let mut next = perturb(&current, structure, rng);
+        let mut next = perturb(&current, structure, moves, rng);
         scorer.score(&mut next);
         let temperature = HOTTEST * (1.0 - (scorer.spent - start) as f64 / budget as f64).max(0.0);
         // A geometric variate stands in for the usual logarithm, whose last bit depends on the host.
@@ -187,7 +220,7 @@ fn anneal(
 }
 
 /// Makes one random move with one vertex, or the same move with every vertex of a class.
-fn perturb(current: &Candidate, structure: &Structure, rng: &mut Rng) -> Candidate {
+fn perturb(current: &Candidate, structure: &Structure, moves: Moves, rng: &mut Rng) -> Candidate {
     let mut next = current.clone();
     if rng.usize(..64) == 0 {
         next.factor = !next.factor;
@@ -195,7 +228,8 @@ fn perturb(current: &Candidate, structure: &Structure, rng: &mut Rng) -> Candida
     }
     let count = current.order.len();
     let single = [current.order[rng.usize(..count)]];
-    let by_class = !structure.classes.is_empty() && rng.usize(..count + 200) < count;
+    let by_class =
+        moves == Moves::Classes || !structure.classes.is_empty() && rng.usize(..count + 400) < count / 2;
     let group = if by_class { &structure.classes[rng.usize(..structure.classes.len())][..] } else { &single };
 
     // Even places are taken; a moved vertex goes to an odd one.

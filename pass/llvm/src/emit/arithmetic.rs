@@ -24,8 +24,8 @@ impl<'ctx> Emitter<'_, 'ctx> {
             Op::MulAdd(_) => self.intrinsic_of("fmuladd", &[a, b, c])?,
             Op::Call(function) => self.call(id, function)?,
             Op::Select => {
-                let (condition, if_true, if_false) = (self.int(a)?, self.value(b)?, self.value(c)?);
-                self.builder.build_select(condition, if_true, if_false, "")?
+                let (if_true, if_false) = (self.value(b)?, self.value(c)?);
+                self.select(a, if_true, if_false)?
             }
             Op::Convert(conversion) => {
                 let opcode = match conversion {
@@ -51,13 +51,8 @@ impl<'ctx> Emitter<'_, 'ctx> {
                 }
             }
             Op::FloatTest(test) => {
-                let predicate = match test {
-                    FloatTest::Lt => FloatPredicate::OLT,
-                    FloatTest::Le => FloatPredicate::OLE,
-                    FloatTest::Eq => FloatPredicate::OEQ,
-                };
                 let (a, b) = (self.value(a)?.into_float_value(), self.value(b)?.into_float_value());
-                self.builder.build_float_compare(predicate, a, b, "")?.into()
+                self.builder.build_float_compare(float_predicate(test), a, b, "")?.into()
             }
             Op::Int(op) => self.integer(op, a, b, c)?,
             Op::IntTest(test) => {
@@ -148,8 +143,7 @@ impl<'ctx> Emitter<'_, 'ctx> {
         if gate == Ref::TRUE || gate == Ref::NONE {
             return Ok(value);
         }
-        let open = self.int(gate)?;
-        Ok(self.builder.build_select(open, value, one_like(value), "")?)
+        self.select(gate, value, one_like(value))
     }
 
     /// An operation from the arm not taken may give poison, which must not spread.
@@ -183,6 +177,14 @@ impl<'ctx> Emitter<'_, 'ctx> {
         let second = if a == b { first } else { self.vector(b)? };
         let mask: Vec<_> = mask.map(|lane| self.context.i32_type().const_int(lane.into(), false)).collect();
         Ok(self.builder.build_shuffle_vector(first, second, VectorType::const_vector(&mask), "")?.into())
+    }
+}
+
+pub fn float_predicate(test: FloatTest) -> FloatPredicate {
+    match test {
+        FloatTest::Lt => FloatPredicate::OLT,
+        FloatTest::Le => FloatPredicate::OLE,
+        FloatTest::Eq => FloatPredicate::OEQ,
     }
 }
 

@@ -4,9 +4,11 @@ mod arithmetic;
 mod calls;
 mod careful;
 mod routine;
+mod select;
 
+use crout_graph::expr::NodeId;
 use crout_graph::lower::Step;
-use crout_graph::{GuardAction, Jacobian};
+use crout_graph::{GuardAction, Jacobian, Machine};
 use inkwell::AddressSpace;
 use inkwell::attributes::{Attribute, AttributeLoc};
 use inkwell::module::{Linkage, Module};
@@ -25,6 +27,7 @@ pub struct Blueprint<'ctx> {
     pub original: Value<'ctx>,
     pub symbols: Vec<Value<'ctx>>,
     pub processor: Processor,
+    pub machine: Machine,
     pub jacobian: Jacobian,
 }
 
@@ -44,6 +47,18 @@ pub fn emit<'ctx>(module: &Module<'ctx>, blueprint: &Blueprint<'ctx>) -> Result<
     // An inline or template kernel is compiled once for each file that uses it.
     if matches!(original(blueprint).get_linkage(), Linkage::LinkOnceODR | Linkage::WeakODR) {
         function.set_linkage(Linkage::WeakODR);
+    }
+
+    // LLVM does not align the stack for spills alone, and half of them would straddle a cache line.
+    let register = u64::from(blueprint.machine.vector_bits / 8);
+    let graph = &blueprint.jacobian.fast.graph;
+    let is_wide = |id: &NodeId| u64::from(graph[*id].ty.lanes) * graph[*id].ty.scalar.bytes() > 16;
+    if blueprint.jacobian.fast.computed().filter(is_wide).count() > 2 * blueprint.machine.registers as usize {
+        let context = module.get_context();
+        function.add_attribute(
+            AttributeLoc::Function,
+            context.create_enum_attribute(Attribute::get_named_enum_kind_id("alignstack"), register),
+        );
     }
 
     let careful = blueprint
@@ -116,7 +131,7 @@ fn add_function<'ctx>(module: &Module<'ctx>, blueprint: &Blueprint<'ctx>, name: 
         function.add_attribute(place, attribute);
     }
     let Processor { cpu, features, tune, .. } = &blueprint.processor;
-    let width = blueprint.processor.machine().vector_bits.to_string();
+    let width = blueprint.machine.vector_bits.to_string();
     let tune = tune.clone().unwrap_or_default();
     let settings = [
         ("target-cpu", cpu),

@@ -22,7 +22,7 @@ pub struct Emitter<'a, 'ctx> {
     pub function: FunctionValue<'ctx>,
     pub graph: &'a Graph,
     pub routine: &'a Routine,
-    blueprint: &'a Blueprint<'ctx>,
+    pub blueprint: &'a Blueprint<'ctx>,
     pub values: FxHashMap<Ref, BasicValueEnum<'ctx>>,
     /// Addresses that were made as pointers, which LLVM can reason about.
     pointers: FxHashMap<Ref, PointerValue<'ctx>>,

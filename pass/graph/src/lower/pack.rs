@@ -1,0 +1,311 @@
+//! Packs scalar work that repeats, such as the rounds of an unrolled loop, into vector lanes.
+//!
+//! Nodes computed by expressions of the same shape are candidates: having the same height, none
+//! depends on another. From a few of them, a bundle grows down through their operands and up
+//! through their users, and is kept if it saves more than gathering and extracting its lanes costs.
+
+use std::collections::BTreeMap;
+use std::hash::BuildHasher;
+
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
+use smallvec::SmallVec;
+
+use super::cost::instruction_cost;
+use crate::Machine;
+use crate::expr::{Function, Graph, Node, NodeId, NodeMap, Op, Ref, Scalar};
+
+/// One node for each lane.
+type Pack = SmallVec<[NodeId; 8]>;
+type Lanes = SmallVec<[Ref; 8]>;
+
+/// The cone of the roots as a new graph, and where each root went.
+pub(super) fn pack(old: &Graph, roots: &[Ref], machine: &Machine) -> (Graph, NodeMap<Ref>) {
+    let live = old.cone(roots.iter().copied());
+    let mut packer = Packer::new(old, &live, roots);
+    let mut classes: BTreeMap<(u32, u64), Vec<NodeId>> = BTreeMap::new();
+    for &id in live.iter().filter(|&&id| can_pack(&old[id])) {
+        classes.entry((packer.heights[id], packer.shapes[id])).or_default().push(id);
+    }
+    // Wide bundles first, and low ones first, since they grow upwards along with their operands.
+    for narrowing in 0..4 {
+        for class in classes.values() {
+            let width = machine.lanes(old[class[0]].ty.scalar).min(8) >> narrowing;
+            let free: Vec<NodeId> = class.iter().copied().filter(|&id| packer.homes[id].is_none()).collect();
+            for seed in free.chunks_exact(width.max(2)).filter(|_| width > 1) {
+                packer.try_bundle(seed.into());
+            }
+        }
+    }
+    packer.rebuild(&live)
+}
+
+fn can_pack(node: &Node) -> bool {
+    let is_arithmetic = match node.op {
+        Op::Add(_) | Op::Mul | Op::MulAdd(_) => true,
+        Op::Div | Op::Call(Function::Sqrt) => node.args[2] == Ref::TRUE,
+        _ => false,
+    };
+    is_arithmetic && node.ty.lanes == 1
+}
+
+struct Packer<'a> {
+    graph: &'a Graph,
+    heights: NodeMap<u32>,
+    shapes: NodeMap<u64>,
+    users: NodeMap<Vec<NodeId>>,
+    is_root: NodeMap<bool>,
+    packs: Vec<Pack>,
+    /// The pack that holds each node.
+    homes: NodeMap<Option<usize>>,
+    /// Vectors that kept bundles already build from scalars.
+    gathered: FxHashSet<Lanes>,
+    /// Packs that may still be tried, which keeps the time linear.
+    allowance: usize,
+}
+
+impl<'a> Packer<'a> {
+    fn new(graph: &'a Graph, live: &[NodeId], roots: &[Ref]) -> Self {
+        let mut packer = Self {
+            graph,
+            heights: NodeMap::new(graph, 0),
+            shapes: NodeMap::new(graph, 0),
+            users: NodeMap::new(graph, Vec::new()),
+            is_root: NodeMap::new(graph, false),
+            packs: Vec::new(),
+            homes: NodeMap::new(graph, None),
+            gathered: FxHashSet::default(),
+            allowance: 10_000 + 8 * live.len(),
+        };
+        roots.iter().for_each(|root| packer.is_root[root.node()] = true);
+        for &id in live {
+            let node = &graph[id];
+            let variables = || node.operands().filter(|&operand| !graph.is_constant(operand));
+            variables().for_each(|operand| packer.users[operand.node()].push(id));
+            packer.heights[id] = match node.op {
+                Op::Input(_) | Op::Load => 0,
+                _ => variables().map(|operand| packer.heights[operand.node()] + 1).max().unwrap_or(0),
+            };
+            packer.shapes[id] = match can_pack(node) {
+                true => {
+                    let operands =
+                        packer.operands(id).map(|arg| (arg != Ref::NONE).then(|| packer.shapes[arg.node()]));
+                    FxBuildHasher.hash_one((
+                        node.op,
+                        node.ty,
+                        operands,
+                        node.args[0].positive() == node.args[1].positive(),
+                    ))
+                }
+                false => FxBuildHasher.hash_one((graph.is_constant(id.into()), packer.heights[id])),
+            };
+        }
+        packer
+    }
+
+    /// A node's operands, in the same order for all nodes of one shape.
+    fn operands(&self, id: NodeId) -> [Ref; 3] {
+        let node = &self.graph[id];
+        let [a, b, c] = node.args;
+        if matches!(node.op, Op::Div | Op::Call(_)) {
+            return [a, b, Ref::NONE];
+        }
+        let key = |operand: Ref| (!self.graph.is_constant(operand), self.shapes[operand.node()], operand);
+        let (a, b) = if key(a) <= key(b) { (a, b) } else { (b, a) };
+        // A product's sign goes on its first factor, where a constant absorbs it.
+        let moved = matches!(node.op, Op::MulAdd(_)) && b.is_negated();
+        [a.negated_if(moved), b.negated_if(moved), c]
+    }
+
+    fn operand_lanes(&self, pack: &Pack) -> SmallVec<[Lanes; 3]> {
+        let operands: SmallVec<[[Ref; 3]; 8]> = pack.iter().map(|&id| self.operands(id)).collect();
+        (0..3)
+            .filter(|&at| operands[0][at] != Ref::NONE)
+            .map(|at| operands.iter().map(|lane| lane[at]).collect())
+            .collect()
+    }
+
+    /// The pack whose lanes these are, in this order.
+    fn existing(&self, lanes: &Lanes) -> Option<usize> {
+        self.homes[lanes[0].node()]
+            .filter(|&pack| self.packs[pack].iter().copied().eq(lanes.iter().map(|lane| lane.node())))
+    }
+
+    fn add(&mut self, pack: Pack) {
+        let alike = |(lane, &id): (usize, &NodeId)| {
+            can_pack(&self.graph[id])
+                && self.homes[id].is_none()
+                && (self.shapes[id], self.heights[id]) == (self.shapes[pack[0]], self.heights[pack[0]])
+                && self.graph[id].op == self.graph[pack[0]].op
+                && !pack[..lane].contains(&id)
+        };
+        if self.allowance > 0 && pack.iter().enumerate().all(alike) {
+            pack.iter().for_each(|&id| self.homes[id] = Some(self.packs.len()));
+            self.packs.push(pack);
+            self.allowance -= 1;
+        }
+    }
+
+    fn try_bundle(&mut self, seed: Pack) {
+        // A value with more users than this is likely shared by unrelated work.
+        const MOST_USERS: usize = 12;
+        let first = self.packs.len();
+        self.add(seed);
+        // Operands are completed before any user is added, and the best such stage is kept.
+        let (mut down, mut up, mut best) = (first, first, (0.0, first));
+        loop {
+            while let Some(pack) = self.packs.get(down) {
+                for lanes in self.operand_lanes(pack) {
+                    self.add(lanes.iter().map(|lane| lane.node()).collect());
+                }
+                down += 1;
+            }
+            if up == down {
+                break;
+            }
+            self.allowance = self.allowance.saturating_sub((down - first) / 16);
+            let gain = self.gain(first);
+            if gain > best.0 {
+                best = (gain, down);
+            }
+            for pack in up..down {
+                let pack = self.packs[pack].clone();
+                for user in self.users[pack[0]].iter().copied().take(MOST_USERS).collect::<Vec<_>>() {
+                    let mut chosen = Pack::from_elem(user, 1);
+                    for &lane in &pack[1..] {
+                        let position = |user: NodeId, of: NodeId| {
+                            self.operands(user).iter().position(|&arg| arg != Ref::NONE && arg.node() == of)
+                        };
+                        let fits = |&other: &NodeId| {
+                            self.homes[other].is_none()
+                                && self.shapes[other] == self.shapes[user]
+                                && !chosen.contains(&other)
+                                && can_pack(&self.graph[other])
+                                && position(other, lane) == position(user, pack[0])
+                        };
+                        chosen.extend(self.users[lane].iter().copied().take(MOST_USERS).find(fits));
+                    }
+                    if chosen.len() == pack.len() && self.follows_packs(&chosen) {
+                        self.add(chosen);
+                    }
+                }
+            }
+            up = down;
+        }
+        for pack in self.packs.drain(best.1..) {
+            pack.into_iter().for_each(|id| self.homes[id] = None);
+        }
+        let gathers: Vec<Lanes> =
+            self.packs[first..].iter().flat_map(|pack| self.operand_lanes(pack)).collect();
+        self.gathered
+            .extend(gathers.into_iter().map(|lanes| lanes.iter().map(|lane| lane.positive()).collect()));
+    }
+
+    /// Whether no operand of these nodes would have to be taken out of one pack to go into another.
+    fn follows_packs(&self, pack: &Pack) -> bool {
+        let is_ready = |lanes: &Lanes| {
+            self.existing(lanes).is_some() || lanes.iter().all(|lane| self.homes[lane.node()].is_none())
+        };
+        can_pack(&self.graph[pack[0]]) && self.operand_lanes(pack).iter().all(is_ready)
+    }
+
+    /// The instructions saved by the packs from `first` on.
+    fn gain(&self, first: usize) -> f64 {
+        let (mut gain, mut seen) = (0.0, FxHashSet::default());
+        let mut needed_as_scalar: FxHashSet<NodeId> = FxHashSet::default();
+        for pack in &self.packs[first..] {
+            let node = self.graph[pack[0]];
+            gain += instruction_cost(&node) * pack.len() as f64
+                - instruction_cost(&Node { ty: node.ty.with_lanes(pack.len()), ..node });
+            for lanes in
+                self.operand_lanes(pack).into_iter().filter(|lanes| !self.graph.is_constant(lanes[0]))
+            {
+                gain -=
+                    f64::from(u8::from(lanes.iter().any(|lane| lane.is_negated() != lanes[0].is_negated())));
+                let plain: Lanes = lanes.iter().map(|lane| lane.positive()).collect();
+                if self.existing(&lanes).is_none()
+                    && !self.gathered.contains(&plain)
+                    && seen.insert(plain.clone())
+                {
+                    needed_as_scalar.extend(plain.iter().map(|lane| lane.node()));
+                    let shuffles =
+                        if plain.iter().all(|&lane| lane == plain[0]) { 1 } else { plain.len() - 1 };
+                    // Half the shuffles of inputs merge with their loads.
+                    gain -= shuffles as f64 * if self.heights[plain[0].node()] == 0 { 0.5 } else { 1.0 };
+                }
+            }
+        }
+        let is_scalar_user = |&user: &NodeId| self.homes[user].is_none() && self.graph[user].op != Op::Splat;
+        let is_extracted = |&&id: &&NodeId| {
+            self.is_root[id] || needed_as_scalar.contains(&id) || self.users[id].iter().any(is_scalar_user)
+        };
+        // Shuffles lengthen the critical path, so a bundle must win by a margin.
+        const MARGIN: f64 = 2.0;
+        gain - MARGIN
+            - self.packs[first..].iter().flat_map(|pack| &pack[1..]).filter(is_extracted).count() as f64
+    }
+
+    fn rebuild(&self, live: &[NodeId]) -> (Graph, NodeMap<Ref>) {
+        let mut graph = Graph::default();
+        let mut image = NodeMap::new(self.graph, Ref::NONE);
+        let mut vectors: FxHashMap<usize, Ref> = FxHashMap::default();
+        // Creation order is kept, except that a pack needs the operands of all its lanes.
+        let mut work: Vec<NodeId> = live.iter().rev().copied().collect();
+        while let Some(&id) = work.last() {
+            let members = self.homes[id].map_or(std::slice::from_ref(&id), |pack| &self.packs[pack]);
+            let pending = work.len();
+            work.extend(
+                members
+                    .iter()
+                    .flat_map(|&member| self.graph[member].operands())
+                    .map(Ref::node)
+                    .filter(|&operand| image[operand] == Ref::NONE),
+            );
+            if work.len() > pending {
+                continue;
+            }
+            work.pop();
+            let node = self.graph[id];
+            match self.homes[id] {
+                _ if image[id] != Ref::NONE => {}
+                None => {
+                    image[id] = graph.intern(Node { args: node.args.map(|arg| image.translate(arg)), ..node })
+                }
+                Some(pack) => {
+                    let mut args = node.args;
+                    for (arg, lanes) in args.iter_mut().zip(self.operand_lanes(&self.packs[pack])) {
+                        *arg = match self.existing(&lanes) {
+                            Some(source) => with_signs(&mut graph, vectors[&source], &lanes, node.ty.scalar),
+                            None if self.graph.is_constant(lanes[0]) => graph.pack_exactly(
+                                &lanes.iter().map(|&lane| image.translate(lane)).collect::<Lanes>(),
+                            ),
+                            None => {
+                                let vector = graph.pack_exactly(
+                                    &lanes.iter().map(|lane| image[lane.node()]).collect::<Lanes>(),
+                                );
+                                with_signs(&mut graph, vector, &lanes, node.ty.scalar)
+                            }
+                        };
+                    }
+                    let vector = graph.intern(Node { args, ty: node.ty.with_lanes(members.len()), ..node });
+                    vectors.insert(pack, vector);
+                    members
+                        .iter()
+                        .enumerate()
+                        .for_each(|(lane, &member)| image[member] = graph.slice(vector, lane, 1));
+                }
+            }
+        }
+        (graph, image)
+    }
+}
+
+/// The vector with each lane negated where that of `lanes` is.
+fn with_signs(graph: &mut Graph, vector: Ref, lanes: &Lanes, scalar: Scalar) -> Ref {
+    if lanes.iter().all(|lane| lane.is_negated() == lanes[0].is_negated()) {
+        return vector.negated_if(lanes[0].is_negated());
+    }
+    let signs: Lanes =
+        lanes.iter().map(|lane| graph.float(scalar, 1.0).negated_if(lane.is_negated())).collect();
+    let signs = graph.pack_exactly(&signs);
+    graph.node(Op::Mul, graph[vector].ty, &[signs, vector])
+}
