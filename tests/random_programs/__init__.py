@@ -1,0 +1,1 @@
+"""Random C kernels, differentiated by Crout and checked against an interpreter with dual numbers."""

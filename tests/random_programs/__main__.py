@@ -1,0 +1,69 @@
+"""The command line: python3 -m tests.random_programs --crout PATH --count N."""
+
+import argparse
+import itertools
+import shutil
+import sys
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+
+from .batch import BATCH_SIZE, Failure, run_batch
+from .self_test import self_test
+
+
+def main() -> int:
+    options = parse_arguments()
+    self_test()
+    seeds = range(options.first_seed, options.first_seed + options.count)
+    batches = [list(group) for _, group in itertools.groupby(seeds, lambda seed: seed // BATCH_SIZE)]
+    passed, points, failed, unchecked, skips = 0, 0, set(), [], Counter()
+    with ProcessPoolExecutor(options.jobs) as pool:
+        for report in pool.map(partial(run_batch, options.crout), batches):
+            passed += report.passed
+            points += report.points
+            unchecked += report.unchecked
+            skips += report.skips
+            for failure in report.failures:
+                failed.add(failure.seed)
+                show(failure, options.keep)
+
+    print(f"{points} points checked, {skips.total()} skipped")
+    for reason, count in skips.most_common():
+        print(f"  {count} {reason}")
+    if unchecked:
+        print(f"{len(unchecked)} compiled but not counted, as every point was skipped: seeds", *unchecked)
+    print(f"{passed} passed, {len(failed)} failed")
+    return 0 if passed and not failed else 1
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        prog="python3 -m tests.random_programs",
+        description="Checks Crout's Jacobians of random C kernels against an interpreter.",
+    )
+    parser.add_argument("--crout", required=True, metavar="PATH", help="the driver to test")
+    parser.add_argument("--count", type=int, default=100, metavar="N", help="programs to run (default 100)")
+    parser.add_argument("--first-seed", type=int, default=0, metavar="S", help="the first seed (default 0)")
+    parser.add_argument("--jobs", type=int, default=1, metavar="J", help="batches at a time (default 1)")
+    parser.add_argument("--keep", type=Path, metavar="DIR", help="where to save failing sources and commands")
+    options = parser.parse_args()
+    if options.count < 1 or options.jobs < 1 or options.first_seed < 0:
+        parser.error("--count and --jobs must be positive, and --first-seed not negative")
+    driver = shutil.which(options.crout)
+    if driver is None:
+        parser.error(f"{options.crout} is not an executable")
+    options.crout = str(Path(driver).absolute())
+    return options
+
+
+def show(failure: Failure, keep: Path | None) -> None:
+    print(f"FAIL seed {failure.seed} {failure.level}:", failure.message.replace("\n", "\n    "), flush=True)
+    if keep:
+        keep.mkdir(parents=True, exist_ok=True)
+        (keep / f"{failure.seed}{failure.level}.c").write_text(failure.source)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
