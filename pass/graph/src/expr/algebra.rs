@@ -145,7 +145,7 @@ impl Graph {
 
     /// The value as `constant * rest`, with its sign on the rest.
     #[inline]
-    fn split_coefficient(&self, value: Ref) -> (Option<Ref>, Ref) {
+    pub(crate) fn split_coefficient(&self, value: Ref) -> (Option<Ref>, Ref) {
         let node = &self[value];
         if node.op == Op::Mul && self.is_constant(node.args[0]) {
             (Some(node.args[0]), node.args[1].negated_if(value.is_negated()))

@@ -6,7 +6,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::expr::{Graph, NodeMap, Op, Ref, Rigor};
+use crate::expr::{Conversion, Graph, NodeMap, Op, Ref, Rigor};
 use crate::linearize::Linearized;
 
 /// Values that are all finite only if plain arithmetic was right.
@@ -14,7 +14,8 @@ pub(super) fn choose(linearized: &Linearized, results: &[Ref]) -> Vec<Ref> {
     let graph = &linearized.kernel.graph;
     let live = graph.cone(results.iter().copied());
     let mut at_risk = NodeMap::new(graph, false);
-    linearized.singular.iter().for_each(|partial| at_risk[partial.node()] = true);
+    let singular: Vec<Ref> = linearized.singular.iter().map(|&partial| unscaled(graph, partial)).collect();
+    singular.iter().for_each(|partial| at_risk[partial.node()] = true);
     for &id in
         live.iter().filter(|&&id| graph[id].op == Op::Mul && id.index() >= linearized.first_elimination_node)
     {
@@ -26,7 +27,7 @@ pub(super) fn choose(linearized: &Linearized, results: &[Ref]) -> Vec<Ref> {
     let mut covered = NodeMap::new(graph, false);
     let mut witnesses = Vec::new();
     // A singular partial that cancelled out still says that a shared reciprocal went wrong.
-    let cancelled = linearized.singular.iter().filter(|partial| graph[**partial].op == Op::Div);
+    let cancelled = singular.iter().filter(|partial| graph[**partial].op == Op::Div);
     for &result in results.iter().chain(cancelled) {
         let mut needed = false;
         let mut work = vec![result];
@@ -35,7 +36,7 @@ pub(super) fn choose(linearized: &Linearized, results: &[Ref]) -> Vec<Ref> {
                 continue;
             }
             needed |= at_risk[value.node()] && !is_always_finite(graph, value);
-            if matches!(graph[value].op, Op::Add(_) | Op::Mul | Op::Splat | Op::Concat | Op::Copy(_)) {
+            if stays_non_finite(graph[value].op) {
                 work.extend(graph[value].operands());
             }
         }
@@ -44,6 +45,22 @@ pub(super) fn choose(linearized: &Linearized, results: &[Ref]) -> Vec<Ref> {
         }
     }
     witnesses
+}
+
+/// Elimination merges constant factors, so a partial may live on only as what they multiply.
+fn unscaled(graph: &Graph, mut value: Ref) -> Ref {
+    while let (Some(_), rest) = graph.split_coefficient(value) {
+        value = rest;
+    }
+    value
+}
+
+/// Whether one operand that is infinite or NaN is enough to make the result so.
+fn stays_non_finite(op: Op) -> bool {
+    matches!(
+        op,
+        Op::Add(_) | Op::Mul | Op::Splat | Op::Concat | Op::Copy(_) | Op::Convert(Conversion::FloatResize)
+    )
 }
 
 fn may_be_zero(graph: &Graph, value: Ref) -> bool {
