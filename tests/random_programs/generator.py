@@ -12,7 +12,7 @@ from .statements import STRUCT_NAMED, Statements
 # The global has this many cells, so every function that calls a helper has a region to pass to it.
 STATE_LENGTH = 2
 # Limits on the unrolled size, and the share of programs held to each.
-SIZE_LIMITS = {200: 0.65, 350: 0.3, 1000: 0.05}
+SIZE_LIMITS = {160: 0.7, 300: 0.26, 1000: 0.04}
 
 
 def generate(seed: int) -> s.Program:

@@ -208,7 +208,7 @@ class Statements(Expressions):
     def long_loop(self) -> Block:
         """A map and a reduction, long and plain enough for the vectorisers."""
         array, i, j = self.fresh("a"), self.fresh("i"), self.fresh("i")
-        length = self.rng.choice((8, 16, 19, 32, 67))
+        length = self.rng.choice((8, 8, 11, 12, 16, 16, 19, 33, 67))
         ramp = s.Binary("*", s.Unary("(double)", i), round(self.small() / length, 5))
         term = s.Binary("*", s.Binary("-", ramp, self.rng.choice(self.scope.inputs)), self.load())
         term = self.rng.choice(
