@@ -6,19 +6,16 @@
 
 use std::collections::BTreeMap;
 
-use crate::expr::{Conversion, Graph, NodeMap, Op, Ref, Rigor};
+use crate::expr::{Conversion, Graph, NodeId, NodeMap, Op, Ref, Rigor};
 use crate::linearize::Linearized;
 
 /// Values that are all finite only if plain arithmetic was right.
 pub(super) fn choose(linearized: &Linearized, results: &[Ref]) -> Vec<Ref> {
     let graph = &linearized.kernel.graph;
-    let live = graph.cone(results.iter().copied());
     let mut at_risk = NodeMap::new(graph, false);
     let singular: Vec<Ref> = linearized.singular.iter().map(|&partial| unscaled(graph, partial)).collect();
     singular.iter().for_each(|partial| at_risk[partial.node()] = true);
-    for &id in
-        live.iter().filter(|&&id| graph[id].op == Op::Mul && id.index() >= linearized.first_elimination_node)
-    {
+    for id in chain_rule_products(linearized, results) {
         let [a, b, _] = graph[id].args;
         at_risk[a.node()] |= may_be_zero(graph, b);
         at_risk[b.node()] |= may_be_zero(graph, a);
@@ -45,6 +42,25 @@ pub(super) fn choose(linearized: &Linearized, results: &[Ref]) -> Vec<Ref> {
         }
     }
     witnesses
+}
+
+/// The products that elimination may have asked for. Some are nodes of the kernel, which had them first.
+fn chain_rule_products(linearized: &Linearized, results: &[Ref]) -> Vec<NodeId> {
+    let graph = &linearized.kernel.graph;
+    let mut from_partials = NodeMap::new(graph, false);
+    for edge in &linearized.edges {
+        from_partials[unscaled(graph, edge.partial).node()] = true;
+    }
+    let mut products = Vec::new();
+    for id in graph.cone(results.iter().copied()) {
+        let node = &graph[id];
+        let combined = id.index() >= linearized.first_elimination_node
+            || matches!(node.op, Op::Add(_) | Op::Mul)
+                && node.operands().all(|operand| from_partials[operand.node()]);
+        from_partials[id] |= combined || graph.is_constant(id.into());
+        products.extend((combined && node.op == Op::Mul).then_some(id));
+    }
+    products
 }
 
 /// Elimination merges constant factors, so a partial may live on only as what they multiply.
