@@ -4,21 +4,22 @@
 //! generated code takes the same branches.
 
 use crate::Kernel;
-use crate::expr::{Function, Graph, Node, NodeId, NodeMap, Op, Ref, Rigor};
+use crate::expr::{FloatTest, Function, Graph, Node, NodeId, NodeMap, Op, Ref, Rigor};
 
 /// Drops zeros, shares reciprocals and differences, and expands small powers. With `strict`, only
 /// removes dead nodes.
 pub fn simplify(source: &Kernel, strict: bool) -> Kernel {
     let live = source.live_nodes();
     let rigors = required_rigor(&source.graph, &live, if strict { Rigor::Exact } else { Rigor::Relaxed });
-    let worth_inverting = divisors_worth_inverting(&source.graph, &live);
+    let active = crate::linearize::activity(&source.graph, &live);
+    let worth_inverting = divisors_worth_inverting(&source.graph, &live, &active);
     let mut graph = Graph::default();
     let mut image = NodeMap::new(&source.graph, Ref::NONE);
     for id in live {
         let old = source.graph[id];
         let node = Node { args: old.args.map(|arg| image.translate(arg)), ..old };
         let invert = old.op == Op::Div && worth_inverting[old.args[1].node()];
-        image[id] = rebuild(&mut graph, node, rigors[id], invert);
+        image[id] = rebuild(&mut graph, node, rigors[id], invert, active[id]);
     }
     source.moved_to(graph, |value| image.translate(value))
 }
@@ -48,8 +49,7 @@ fn required_rigor(graph: &Graph, live: &[NodeId], least: Rigor) -> NodeMap<Rigor
 }
 
 /// The divisors whose reciprocal a partial needs anyway.
-fn divisors_worth_inverting(graph: &Graph, live: &[NodeId]) -> NodeMap<bool> {
-    let active = crate::linearize::activity(graph, live);
+fn divisors_worth_inverting(graph: &Graph, live: &[NodeId], active: &NodeMap<bool>) -> NodeMap<bool> {
     let mut worth = NodeMap::new(graph, false);
     for &id in live.iter().filter(|&&id| graph[id].op == Op::Div) {
         let divisor = graph[id].args[1];
@@ -58,7 +58,7 @@ fn divisors_worth_inverting(graph: &Graph, live: &[NodeId]) -> NodeMap<bool> {
     worth
 }
 
-fn rebuild(graph: &mut Graph, node: Node, rigor: Rigor, invert: bool) -> Ref {
+fn rebuild(graph: &mut Graph, node: Node, rigor: Rigor, invert: bool, active: bool) -> Ref {
     let [a, b, c] = node.args;
     match (node.op, rigor) {
         (Op::Add(_), _) => sum(graph, rigor, a, b),
@@ -75,7 +75,8 @@ fn rebuild(graph: &mut Graph, node: Node, rigor: Rigor, invert: bool) -> Ref {
         }
         (Op::Div, _) => graph.div(a, b, c),
         (Op::Call(function), _) => {
-            let expanded = (rigor != Rigor::Exact).then(|| expand_power(graph, function, a, b)).flatten();
+            let expanded =
+                (rigor != Rigor::Exact).then(|| expand_power(graph, function, a, b, active)).flatten();
             expanded.unwrap_or_else(|| graph.call(function, &[a, b], c))
         }
         (Op::Select, _) => graph.select(a, b, c),
@@ -99,7 +100,13 @@ fn product(graph: &mut Graph, rigor: Rigor, a: Ref, b: Ref) -> Ref {
 }
 
 /// A small whole or half power as products and a square root.
-fn expand_power(graph: &mut Graph, function: Function, base: Ref, exponent: Ref) -> Option<Ref> {
+fn expand_power(
+    graph: &mut Graph,
+    function: Function,
+    mut base: Ref,
+    exponent: Ref,
+    active: bool,
+) -> Option<Ref> {
     const LARGEST: f64 = 16.0;
     let exponent = match function {
         Function::Pow => graph.float_value(exponent)?,
@@ -108,6 +115,10 @@ fn expand_power(graph: &mut Graph, function: Function, base: Ref, exponent: Ref)
     };
     if exponent.abs() > LARGEST || (2.0 * exponent).fract() != 0.0 {
         return None;
+    }
+    // An active root's slope is singular at these points, which sends them to the careful routine.
+    if exponent.fract() != 0.0 && !active {
+        base = without_sign_at_limits(graph, base);
     }
     let mut power = match exponent.fract() {
         0.0 => graph.constant_like(base, 1.0),
@@ -122,4 +133,12 @@ fn expand_power(graph: &mut Graph, function: Function, base: Ref, exponent: Ref)
         remaining >>= 1;
     }
     Some(if exponent < 0.0 { graph.reciprocal(power, Ref::TRUE) } else { power })
+}
+
+/// `pow` takes -0 and minus infinity for their magnitudes, where `sqrt` gives -0 and NaN.
+fn without_sign_at_limits(graph: &mut Graph, base: Ref) -> Ref {
+    let [zero, infinity] = [0.0, f64::INFINITY].map(|value| graph.constant_like(base, value));
+    let unsigned = graph.add_with(Rigor::SignedZero, base, zero);
+    let is_lowest = graph.float_test(FloatTest::Eq, base, -infinity);
+    graph.select(is_lowest, infinity, unsigned)
 }
