@@ -3,7 +3,7 @@
 use std::cell::OnceCell;
 use std::path::PathBuf;
 
-use crout_llvm::{BitcodeSource, Error, Result};
+use crout_llvm::{BitcodeSource, Error, Result, is_rust_symbol};
 use object::read::archive::ArchiveFile;
 use object::{FileKind, Object, ObjectSection};
 use rustc_hash::FxHashMap;
@@ -47,9 +47,9 @@ pub fn rust_libraries(source: &Source) -> BitcodeSource {
     let (folders, target) = (frontend::rust_library_folders(source), source.target.clone());
     let index = OnceCell::new();
     Box::new(move |symbol| {
-        let is_rust = symbol.starts_with("_R") || symbol.starts_with("_ZN") && symbol.contains("17h");
         let build = || symbol_index(folders.iter().cloned().chain(frontend::rust_sysroot(target.as_deref())));
-        let (path, offset) = is_rust.then(|| index.get_or_init(build))?.get(symbol.as_bytes())?;
+        let (path, offset) =
+            is_rust_symbol(symbol).then(|| index.get_or_init(build))?.get(symbol.as_bytes())?;
         let contents = std::fs::read(path).ok()?;
         bitcode_of(ArchiveFile::parse(&*contents).ok()?.member(*offset).ok()?.data(&*contents).ok()?)
     })
@@ -57,7 +57,7 @@ pub fn rust_libraries(source: &Source) -> BitcodeSource {
 
 type SymbolIndex = FxHashMap<Vec<u8>, (PathBuf, object::read::archive::ArchiveOffset)>;
 
-fn symbol_index(folders: impl Iterator<Item = PathBuf>) -> SymbolIndex {
+pub fn rlibs_in(folders: impl Iterator<Item = PathBuf>) -> Vec<PathBuf> {
     let entries = folders.filter_map(|folder| std::fs::read_dir(folder).ok()).flatten().flatten();
     let mut paths: Vec<PathBuf> = entries
         .map(|entry| entry.path())
@@ -65,8 +65,12 @@ fn symbol_index(folders: impl Iterator<Item = PathBuf>) -> SymbolIndex {
         .collect();
     paths.sort();
     paths.dedup();
+    paths
+}
+
+fn symbol_index(folders: impl Iterator<Item = PathBuf>) -> SymbolIndex {
     let mut index = SymbolIndex::default();
-    for path in paths {
+    for path in rlibs_in(folders) {
         let Ok(file) = std::fs::File::open(&path) else { continue };
         let cache = object::ReadCache::new(file);
         let symbols = ArchiveFile::parse(&cache).ok().and_then(|archive| archive.symbols().ok()?);

@@ -89,10 +89,12 @@ pub fn compile(language: Language, path: &Path, source: &Source, scratch: &Path)
         match language {
             Language::Fortran => command.arg("-module-dir").arg(scratch),
             // The import needs no optimiser, and without one every message finds its line.
-            _ => command
-                .arg("-I")
-                .arg(install::include_dir()?)
-                .args(["-Xclang", "-disable-llvm-passes"].iter().filter(|_| !is_optimised)),
+            // But to match its outputs bit for bit, it has to see the kernel as that will run.
+            _ => command.arg("-I").arg(install::include_dir()?).args(
+                ["-Xclang", "-disable-llvm-passes"]
+                    .iter()
+                    .filter(|_| !is_optimised && !source.options.is_strict()),
+            ),
         };
         command.args((!is_optimised).then_some("-O2"));
     }

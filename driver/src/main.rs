@@ -1,19 +1,24 @@
 //! The `crout` command.
 
+mod check;
 mod cli;
 mod embedded;
 mod frontend;
+mod header;
 mod input;
 mod install;
+mod link;
 mod output;
 
 use std::process::ExitCode;
 
 use clap::Parser;
 use crout_llvm::unit::{Session, Unit};
-use crout_llvm::{Error, Report, Result, catching_panics};
+use crout_llvm::{Error, Purpose, Report, Result, catching_panics};
 
-use cli::{Cli, Compile, Source};
+use cli::{Cli, Command, Compile, Source};
+use header::Header;
+use output::{Destination, Pending};
 
 fn main() -> ExitCode {
     let cli = Cli::parse();
@@ -31,23 +36,38 @@ fn run(cli: Cli) -> Result<()> {
         let path = if cli.print_plugin { install::plugin()? } else { install::include_dir()? };
         return output::to_stdout(format!("{}\n", path.display()).as_bytes());
     }
-    compile(&cli.source, &cli.compile)
+    let Some(Command::Check { source, sampling }) = &cli.command else {
+        return compile(&cli.source, &cli.compile);
+    };
+    let session = Session::default();
+    let (unit, reports) = differentiate(&session, source, Purpose::Check)?;
+    check::check(&unit, &reports, source, sampling)
 }
 
 fn compile(source: &Source, arguments: &Compile) -> Result<()> {
-    let destination = output::Destination::choose(arguments, source);
+    let destination = Destination::choose(arguments, source);
+    let headers: Vec<Header<'_>> = arguments.headers.iter().map(|path| Header::choose(path)).collect();
     let session = Session::default();
-    let (unit, reports) = differentiate(&session, source)?;
+    let (unit, reports) = differentiate(&session, source, Purpose::Generate)?;
     if arguments.only_generated {
         unit.keep_only(&reports)?;
     }
-    destination.write(&unit, source)
+    // No header is replaced unless the code is.
+    let headers: Vec<Pending> =
+        headers.iter().map(|header| header.prepare(&reports, &unit.triple())).collect::<Result<_>>()?;
+    destination.write(&unit, source)?;
+    headers.into_iter().try_for_each(Pending::commit)
 }
 
 /// Reads and links the inputs, and adds the Jacobian functions.
-fn differentiate<'s>(session: &'s Session, source: &Source) -> Result<(Unit<'s>, Vec<Report>)> {
+fn differentiate<'s>(
+    session: &'s Session,
+    source: &Source,
+    purpose: Purpose,
+) -> Result<(Unit<'s>, Vec<Report>)> {
+    let specs = source.specs()?;
     let loaded = input::load(session, source)?;
-    let reports = loaded.unit.differentiate(&source.specs()?, &source.options, Some(loaded.libraries))?;
+    let reports = loaded.unit.differentiate(&specs, &source.options, loaded.libraries, purpose)?;
     if reports.is_empty() {
         return Err(Error::invalid(
             "there is nothing to differentiate: the input has no marks, and no spec was given",

@@ -16,6 +16,8 @@ pub struct Destination {
     path: Option<PathBuf>,
     format: Format,
     is_shared_library: bool,
+    /// A run for `--stats` or `--header` alone writes no code.
+    is_wanted: bool,
 }
 
 impl Destination {
@@ -38,51 +40,31 @@ impl Destination {
             _ => usage_error("the output's name must end in .bc, .ll, .s, .o or .so"),
         };
         let real = |path: &PathBuf| path.canonicalize().ok();
-        if path.as_ref().and_then(real).is_some_and(|output| {
-            source
-                .inputs
-                .iter()
-                .any(|input| Language::of(input).is_some() && real(input).as_ref() == Some(&output))
-        }) {
+        let sources: Vec<PathBuf> =
+            source.inputs.iter().filter(|input| Language::of(input).is_some()).filter_map(real).collect();
+        if path.iter().chain(&arguments.headers).filter_map(real).any(|output| sources.contains(&output)) {
             usage_error("the output would overwrite a source file");
         }
-        Self { is_shared_library: extension == "so", path, format }
+        let is_wanted = arguments.output.is_some()
+            || arguments.text
+            || !source.options.stats && arguments.headers.is_empty();
+        if is_wanted && path.is_none() && format == Format::Bitcode && std::io::stdout().is_terminal() {
+            usage_error("give an output with -o, or print IR with -S");
+        }
+        Self { is_shared_library: extension == "so", path, format, is_wanted }
     }
 
     pub fn write(&self, unit: &Unit<'_>, source: &Source) -> Result<()> {
         let Some(path) = &self.path else {
-            // Like `opt`, it keeps bitcode off a terminal; but a run for `--stats` needs no output at all.
-            return match self.format {
-                Format::Bitcode if source.options.stats => Ok(()),
-                Format::Bitcode if std::io::stdout().is_terminal() => {
-                    usage_error("give an output with -o, or print IR with -S")
-                }
-                format => to_stdout(&unit.write(format)?),
-            };
+            return if self.is_wanted { to_stdout(&unit.write(self.format)?) } else { Ok(()) };
         };
-        let contents =
-            if self.is_shared_library { shared_library(unit, source)? } else { unit.write(self.format)? };
+        let contents = if self.is_shared_library {
+            crate::link::shared_library(unit, source)?
+        } else {
+            unit.write(self.format)?
+        };
         Pending::new(path, &contents)?.commit()
     }
-}
-
-pub fn shared_library(unit: &Unit<'_>, source: &Source) -> Result<Vec<u8>> {
-    let scratch = scratch()?;
-    let (object, library) = (scratch.path().join("crout.o"), scratch.path().join("crout.so"));
-    Pending::new(&object, &unit.write(Format::Object)?)?.commit()?;
-    let mut command = Language::Cpp.compiler();
-    command.args(source.target.iter().map(|target| format!("--target={target}")));
-    command.args(["-shared", "-Wl,--as-needed", "-o"]).arg(&library).arg(&object);
-    let is_for_linker = |flag: &&std::ffi::OsString| {
-        ["-l", "-L", "-Wl,", "-fuse-ld"]
-            .iter()
-            .any(|prefix| flag.len() > 2 && flag.to_string_lossy().starts_with(prefix))
-    };
-    Language::Cpp.run(
-        command.args(source.frontend_flags.iter().filter(is_for_linker)).arg("-lm"),
-        "link a shared library",
-    )?;
-    std::fs::read(&library).map_err(Error::internal)
 }
 
 pub fn to_stdout(contents: &[u8]) -> Result<()> {

@@ -21,16 +21,9 @@ fn main() {
     println!("cargo::rerun-if-changed=models");
     let bitcode = PathBuf::from(env::var_os("OUT_DIR").expect("cargo sets OUT_DIR")).join("models.bc");
     let mut clang = Command::new(format!("{bin}/clang"));
-    clang.args([
-        "-O1",
-        "-Xclang",
-        "-disable-llvm-passes",
-        "-ffp-contract=off",
-        "-ffreestanding",
-        "-Wall",
-        "-Werror",
-    ]);
-    let status = clang.args(["-emit-llvm", "-c", "models/all.c", "-o"]).arg(bitcode).status();
+    clang.args(["-std=c++20", "-O1", "-Xclang", "-disable-llvm-passes", "-ffreestanding", "-fno-exceptions"]);
+    clang.args(["-ffp-contract=off", "-fno-math-errno", "-Wall", "-Werror", "-Wno-return-type-c-linkage"]);
+    let status = clang.args(["-emit-llvm", "-c", "models/all.cpp", "-o"]).arg(bitcode).status();
     assert!(status.is_ok_and(|status| status.success()), "{bin}/clang failed; is clang-22 installed?");
 }
 

@@ -115,6 +115,9 @@ impl Error {
             self.0.culprit.iter().chain(self.0.frames.iter().filter_map(|frame| frame.location.as_ref()));
         let is_library = |file: &str| {
             ["/usr/", "/rustc/", "/registry/src/", "/rustlib/"].iter().any(|part| file.contains(part))
+                || ["library/core/", "library/alloc/", "library/std/"]
+                    .iter()
+                    .any(|start| file.starts_with(start))
         };
         known.clone().find(|location| !is_library(&location.file)).or(known.next_back())
     }

@@ -8,12 +8,8 @@ use crate::{Error, Result};
 
 /// A symbol as the source spells it, without a C++ function's parameters.
 pub fn demangle(symbol: &str) -> String {
-    // Rust's older symbols are valid C++ ones too, and end in a hash.
-    let is_rust = symbol.starts_with("_R") || symbol.rfind("17h").is_some_and(|at| symbol.len() >= at + 20);
-    if let Ok(name) =
-        rustc_demangle::try_demangle(symbol).map_err(drop).and_then(|name| is_rust.then_some(name).ok_or(()))
-    {
-        return format!("{name:#}");
+    if is_rust_symbol(symbol) {
+        return format!("{:#}", rustc_demangle::demangle(symbol));
     }
     let options = DemangleOptions::new().no_params().no_return_type();
     let cpp = || cpp_demangle::Symbol::new(symbol).ok()?.demangle_with_options(&options).ok();
@@ -23,6 +19,12 @@ pub fn demangle(symbol: &str) -> String {
         .flatten()
         .or_else(|| demangle_fortran(symbol))
         .unwrap_or_else(|| symbol.to_owned())
+}
+
+pub fn is_rust_symbol(symbol: &str) -> bool {
+    // The older scheme's symbols are valid C++ ones too, but end in a hash.
+    let has_hash = symbol.rfind("17h").is_some_and(|at| symbol.as_bytes().get(at + 19) == Some(&b'E'));
+    (symbol.starts_with("_R") || has_hash) && rustc_demangle::try_demangle(symbol).is_ok()
 }
 
 /// Flang's `_QMmoduleFhostPname`: an upper-case tag before each lower-case part.
@@ -74,44 +76,54 @@ fn without_template_arguments(name: &str) -> String {
     name.chars().filter(outside).collect()
 }
 
-/// The function with this symbol, or whose source name ends with these parts.
-pub fn find_function<'ctx>(module: &Module<'ctx>, wanted: &str) -> Result<Value<'ctx>> {
-    let squeeze = |name: &str| name.split_whitespace().collect::<String>();
+fn squeeze(name: &str) -> String {
+    name.trim_start_matches("::").split_whitespace().collect()
+}
+
+fn defined_functions<'ctx>(module: &Module<'ctx>) -> Vec<(Value<'ctx>, String)> {
     let defined = module.get_functions().map(Value::from).filter(|function| !function.is_declaration());
-    let named: Vec<(Value<'ctx>, String)> =
-        defined.map(|function| (function, source_name(module, function))).collect();
-    let key = squeeze(wanted.trim_start_matches("::"));
-    let matches = |(function, name): &&(Value<'ctx>, String), level: u8| {
-        let key = if is_fortran(module, *function) { key.to_lowercase() } else { key.clone() };
+    defined.map(|function| (function, source_name(module, function))).collect()
+}
+
+/// The function with this symbol; else those with this source name; else those whose name ends with it.
+pub fn candidates<'ctx>(module: &Module<'ctx>, wanted: &str) -> Vec<(Value<'ctx>, String)> {
+    let closeness = |(function, name): &(Value<'ctx>, String)| {
+        let key =
+            if is_fortran(module, *function) { squeeze(wanted).to_lowercase() } else { squeeze(wanted) };
         let spellings = [squeeze(name), squeeze(&without_template_arguments(name))];
-        match level {
-            0 => function.name() == wanted,
-            1 => spellings.contains(&key),
-            _ => spellings
-                .iter()
-                .any(|spelling| spelling.strip_suffix(&key).is_some_and(|scope| scope.ends_with("::"))),
-        }
+        let is_suffix =
+            |spelling: &String| spelling.strip_suffix(&key).is_some_and(|scope| scope.ends_with("::"));
+        [function.name() == wanted, spellings.contains(&key), spellings.iter().any(is_suffix)]
+            .iter()
+            .position(|&fits| fits)
     };
-    for level in 0..3 {
-        match &named.iter().filter(|entry| matches(entry, level)).collect::<Vec<_>>()[..] {
-            [] => {}
-            [(function, _)] => return Ok(*function),
-            several => {
-                let list: Vec<String> = several
-                    .iter()
-                    .take(8)
-                    .map(|(function, name)| format!("`{}` ({name})", function.name()))
-                    .collect();
-                return Err(Error::invalid(format_args!("`{wanted}` names {} functions", several.len()))
-                    .help(format_args!("give more of its name, or its symbol: {}", list.join(", "))));
-            }
+    let mut named = defined_functions(module);
+    let best = named.iter().filter_map(closeness).min();
+    named.retain(|entry| best.is_some() && closeness(entry) == best);
+    named
+}
+
+pub fn find_function<'ctx>(module: &Module<'ctx>, wanted: &str) -> Result<Value<'ctx>> {
+    match &candidates(module, wanted)[..] {
+        [] => Err(not_found(module, wanted)),
+        [(function, _)] => Ok(*function),
+        several => {
+            let list: Vec<String> = several
+                .iter()
+                .take(8)
+                .map(|(function, name)| format!("`{}` ({name})", function.name()))
+                .collect();
+            Err(Error::invalid(format_args!("`{wanted}` names {} functions", several.len()))
+                .help(format_args!("give more of its name, or its symbol: {}", list.join(", "))))
         }
     }
+}
+
+fn not_found(module: &Module<'_>, wanted: &str) -> Error {
+    let (named, key) = (defined_functions(module), squeeze(wanted));
     if module.get_functions().any(|function| source_name(module, function.into()) == wanted) {
-        return Err(Error::invalid(format_args!(
-            "`{wanted}` is declared in the input but has no body there"
-        ))
-        .help("add the file that defines it to the inputs"));
+        return Error::invalid(format_args!("`{wanted}` is declared in the input but has no body there"))
+            .help("add the file that defines it to the inputs");
     }
     let likeness = |name: &str| {
         let against = |spelling: &str| {
@@ -123,9 +135,9 @@ pub fn find_function<'ctx>(module: &Module<'ctx>, wanted: &str) -> Result<Value<
     let nearest =
         named.iter().rev().map(|(_, name)| (likeness(name), name)).max_by(|a, b| a.0.total_cmp(&b.0));
     let dropped = "a static, inline or template function is in the bitcode only if something uses it and it was not inlined away";
-    Err(match nearest {
+    match nearest {
         Some((likeness, name)) if likeness >= 0.5 => error.help(format_args!("did you mean `{name}`?")),
         Some((_, name)) => error.help(format_args!("the nearest name is `{name}`; {dropped}")),
         None => error.help(dropped),
-    })
+    }
 }

@@ -92,6 +92,10 @@ enum LayoutName {
 }
 
 impl Options {
+    pub fn is_strict(&self) -> bool {
+        self.fp == FpMode::Strict
+    }
+
     pub(crate) fn for_graph(&self, machine: Machine, is_fortran: bool) -> crout_graph::Options {
         let fixed = |order| Strategy::Fixed { order, pre_eliminate: self.pre_eliminate };
         crout_graph::Options {
@@ -108,7 +112,7 @@ impl Options {
                 (Some(LayoutName::ColumnMajor), _) | (None, true) => Layout::ColumnMajor,
                 _ => Layout::RowMajor,
             },
-            strict: self.fp == FpMode::Strict,
+            strict: self.is_strict(),
             machine,
         }
     }

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use crout_graph::expr::Scalar;
 
+use crate::import::{is_descriptor, unsupported_type};
 use crate::ir::{Layout, Shape, Type, Value};
 use crate::spec::{Field, Intent, Returned, Spec, Word};
 use crate::{Error, Result};
@@ -26,16 +27,18 @@ pub struct Argument {
     /// Counted from 1; 0 for the hidden pointer.
     pub position: usize,
     pub by_reference: bool,
+    /// Whether the pointer is to a Fortran descriptor of the array.
+    pub is_descriptor: bool,
 }
 
 impl Signature {
-    pub fn bind(function: Value<'_>, spec: &Spec, layout: &Layout) -> Result<Self> {
+    pub fn bind(function: Value<'_>, spec: &Spec, layout: &Layout, is_fortran: bool) -> Result<Self> {
         if function.value_type().is_variadic_function() {
             return Err(Error::unsupported("a kernel with a variable number of arguments")
                 .help("wrap it in a function with fixed ones"));
         }
-        let parameters = function.parameters();
-        let types: Vec<Type<'_>> = parameters.iter().map(|parameter| parameter.ty()).collect();
+        let values = function.parameters();
+        let types: Vec<Type<'_>> = values.iter().map(|parameter| parameter.ty()).collect();
         let return_type = function.value_type().return_type();
         if let Some((_, odd)) = types
             .iter()
@@ -43,7 +46,7 @@ impl Signature {
             .flat_map(|&ty| layout.leaves(ty))
             .find(|(_, leaf)| leaf.scalar().is_none())
         {
-            return Err(crate::import::unsupported_type(odd));
+            return Err(unsupported_type(odd));
         }
         let mut signature = Self { arguments: Vec::new(), returned: spec.returned, precision: None };
         let hidden = (!types.is_empty()).then(|| function.attribute_type(0, "sret")).flatten();
@@ -53,7 +56,11 @@ impl Signature {
         let groups = group(function, &types, usize::from(hidden.is_some()), &spec.words)?;
         for (index, (word, parameters)) in spec.words.iter().zip(groups).enumerate() {
             let by_reference = parameters.len() == 1 && types[parameters.start].is_pointer();
-            let argument = Argument { parameters, word: word.clone(), position: index + 1, by_reference };
+            let is_array = matches!(word, Word::Fields(fields) if fields[0].offset.is_none());
+            let is_descriptor =
+                is_fortran && by_reference && is_array && is_descriptor(values[parameters.start]);
+            let argument =
+                Argument { parameters, word: word.clone(), position: index + 1, by_reference, is_descriptor };
             if !by_reference {
                 signature.check_by_value(&argument, function, &types, layout)?;
             }
@@ -162,7 +169,13 @@ impl Signature {
                 Word::Fields(vec![Field { intent: Intent::Out, extents: vec![count], offset: None }])
             }
         };
-        self.arguments.push(Argument { parameters: 0..1, word, position: 0, by_reference: true });
+        self.arguments.push(Argument {
+            parameters: 0..1,
+            word,
+            position: 0,
+            by_reference: true,
+            is_descriptor: false,
+        });
         Ok(())
     }
 
@@ -198,7 +211,14 @@ impl Signature {
 
 impl Argument {
     pub fn fields(&self) -> &[Field] {
-        if let Word::Fields(fields) = &self.word { fields } else { &[] }
+        self.word.fields()
+    }
+
+    /// Where a piece of an argument passed by value lies in it. The second register of a struct
+    /// holds its second eight bytes, unless the two are a plain pair of numbers.
+    pub fn piece_offset(&self, piece: usize, first: Type<'_>, layout: &Layout) -> u64 {
+        let is_pair = self.fields().first().is_some_and(|field| field.offset.is_none());
+        piece as u64 * if is_pair { layout.size(first) } else { 8 }
     }
 
     pub fn describe(&self) -> String {

@@ -56,6 +56,12 @@ impl Intent {
     }
 }
 
+impl Word {
+    pub fn fields(&self) -> &[Field] {
+        if let Self::Fields(fields) = self { fields } else { &[] }
+    }
+}
+
 impl Field {
     pub fn count(&self) -> usize {
         self.extents.iter().product()
@@ -68,7 +74,8 @@ const LARGEST: u64 = 100_000_000;
 impl Spec {
     pub fn parse(text: &str) -> Result<Self> {
         let text = text.trim_start_matches('\u{feff}').trim();
-        let open = start_of_words(text);
+        // Earlier parentheses belong to the name, as in `Functor::operator()`.
+        let open = text.rfind('(');
         let mut parser = Parser { text, at: open.unwrap_or(text.len()) };
         parser.expect("(", "`(` and one word for each argument")?;
         let mut words = Vec::new();
@@ -92,11 +99,6 @@ impl Spec {
         }
         Ok(Self { function: text[..open.unwrap_or(0)].trim().to_owned(), words, returned, alias })
     }
-}
-
-/// The `(` that opens the words. Others may belong to the name: `operator()`, `(anonymous namespace)`.
-fn start_of_words(text: &str) -> Option<usize> {
-    text.rfind('(')
 }
 
 struct Parser<'a> {

@@ -16,10 +16,10 @@ use llvm_sys::prelude::LLVMDiagnosticInfoRef;
 
 use crate::import::{is_only_read, parse_module};
 use crate::ir::Value;
-use crate::names::demangle;
+use crate::names::{demangle, is_rust_symbol};
 use crate::spec::Spec;
 use crate::target::{architecture, triple_of};
-use crate::{BitcodeSource, Error, LLVM_VERSION, Options, Report, Result};
+use crate::{BitcodeSource, Error, LLVM_VERSION, Options, Purpose, Report, Result, pipeline};
 
 /// Owns what LLVM needs to stay alive.
 pub struct Session(Context);
@@ -149,13 +149,24 @@ impl<'ctx> Unit<'ctx> {
         &self,
         specs: &[Spec],
         options: &Options,
-        libraries: Option<BitcodeSource>,
+        libraries: BitcodeSource,
+        purpose: Purpose,
     ) -> Result<Vec<Report>> {
-        crate::run(&self.module, specs, options, libraries)
+        pipeline::run(&self.module, specs, options, Some(libraries), purpose)
     }
 
     pub fn import(&self, spec: &Spec, options: &Options) -> Result<crout_graph::Kernel> {
-        crate::import_kernel(&self.module, spec, options)
+        pipeline::import_kernel(&self.module, spec, options)
+    }
+
+    /// The functions that the module uses but does not define.
+    pub fn undefined_functions(&self) -> Vec<String> {
+        self.module
+            .get_functions()
+            .map(Value::from)
+            .filter(|function| function.is_declaration())
+            .map(Value::name)
+            .collect()
     }
 
     pub fn strip_debug_info(&self) {
@@ -166,9 +177,9 @@ impl<'ctx> Unit<'ctx> {
     pub fn keep_only(&self, reports: &[Report]) -> Result<()> {
         let module = &self.module;
         let is_generated = |name: &str| {
-            reports
-                .iter()
-                .any(|report| name.trim_end_matches('_').strip_suffix("_jacobian") == Some(&report.name))
+            reports.iter().any(|report| {
+                name.trim_end_matches('_').strip_suffix("_jacobian") == Some(&report.interface.name)
+            })
         };
         let is_state = |global: &GlobalValue<'ctx>| {
             Value::from(*global).is_private() && !global.is_constant() && !is_only_read((*global).into())
@@ -184,9 +195,7 @@ impl<'ctx> Unit<'ctx> {
         for global in functions.chain(module.get_globals()).collect::<Vec<_>>() {
             let (value, name) = (Value::from(global), Value::from(global).name());
             // Another compiler would mangle these names differently, so they get a private copy.
-            let is_unportable = name.starts_with("_Q")
-                || name.starts_with("_R")
-                || name.starts_with("_ZN") && demangle(&name).len() + 20 < name.len() && name.contains("17h");
+            let is_unportable = name.starts_with("_Q") || is_rust_symbol(&name);
             let is_immutable = value.to_function().is_some() || global.is_constant();
             if global.get_linkage() == Linkage::Appending {
                 // SAFETY: nothing refers to these lists of constructors and used symbols.
@@ -218,7 +227,10 @@ impl<'ctx> Unit<'ctx> {
             Format::Object => FileType::Object,
         };
         self.allow_any_position();
-        self.run_passes("default<O3>")?;
+        // Passes over the whole module would fold constants even in code that is to stay unoptimised.
+        let is_unoptimised = self.is_unoptimised();
+        let by_function = "always-inline,function(early-cse,instcombine<no-verify-fixpoint>,simplifycfg,slp-vectorizer,vector-combine,instcombine<no-verify-fixpoint>)";
+        self.run_passes(if is_unoptimised { by_function } else { "default<O3>" })?;
         let code =
             self.machine()?.write_to_memory_buffer(&self.module, file_type).map_err(Error::internal)?;
         match BACK_END_ERRORS.take()[..] {
@@ -227,6 +239,21 @@ impl<'ctx> Unit<'ctx> {
                 Err(Error::invalid(format_args!("LLVM cannot compile the module: {}", errors.join("; "))))
             }
         }
+    }
+
+    /// Whether the input's own functions were all compiled at `-O0`.
+    fn is_unoptimised(&self) -> bool {
+        let is_own = |function: &Value<'_>| {
+            !function.is_declaration()
+                && !function.name().contains("_jacobian")
+                && !function.name().starts_with("crout")
+                && !function.name().starts_with("CROUT")
+        };
+        let mut own = self.module.get_functions().map(Value::from).filter(is_own).peekable();
+        own.peek().is_some()
+            && own.all(|function| {
+                function.has_attribute(None, "optnone") || function.has_attribute(None, "alwaysinline")
+            })
     }
 
     /// Bitcode made for an executable assumes that its variables are not in a shared library.

@@ -5,21 +5,24 @@ mod calls;
 mod careful;
 mod routine;
 mod select;
+mod thunk;
 
 use crout_graph::expr::NodeId;
 use crout_graph::lower::Step;
 use crout_graph::{GuardAction, Jacobian, Machine};
 use inkwell::AddressSpace;
 use inkwell::attributes::{Attribute, AttributeLoc};
+use inkwell::builder::Builder;
 use inkwell::module::{Linkage, Module};
 use inkwell::types::{BasicMetadataTypeEnum, BasicType, FunctionType};
-use inkwell::values::FunctionValue;
+use inkwell::values::{BasicMetadataValueEnum, BasicValueEnum, FunctionValue};
 
 use crate::ir::Value;
 use crate::names::{base_name, demangle, is_fortran};
 use crate::target::Processor;
 use crate::{Error, Result};
 use routine::Emitter;
+pub use thunk::add_thunk;
 
 /// All that emission needs for one kernel.
 pub struct Blueprint<'ctx> {
@@ -44,6 +47,12 @@ pub fn emit<'ctx>(module: &Module<'ctx>, blueprint: &Blueprint<'ctx>) -> Result<
         unsafe { declaration.delete() };
     }
     function.as_global_value().set_name(&symbol);
+    // What a caller with no interface block links to.
+    if is_fortran(module, blueprint.original)
+        && let Ok(name) = std::ffi::CString::new(format!("{symbol}_"))
+    {
+        Value::from(function).add_alias(&name);
+    }
     // An inline or template kernel is compiled once for each file that uses it.
     if matches!(original(blueprint).get_linkage(), Linkage::LinkOnceODR | Linkage::WeakODR) {
         function.set_linkage(Linkage::WeakODR);
@@ -74,6 +83,14 @@ pub fn emit<'ctx>(module: &Module<'ctx>, blueprint: &Blueprint<'ctx>) -> Result<
         true => Ok(()),
         false => Err(Error::internal(format_args!("the IR of `{symbol}` is invalid"))),
     }
+}
+
+/// The input's own definition of the function, if it has one of the right type.
+pub fn existing<'ctx>(module: &Module<'ctx>, kernel: Value<'ctx>, name: &str) -> Option<FunctionValue<'ctx>> {
+    let wanted = jacobian_type(module, kernel.to_function()?);
+    module
+        .get_function(&format!("{name}_jacobian"))
+        .filter(|found| found.count_basic_blocks() > 0 && found.get_type() == wanted)
 }
 
 /// Refuses a name that is taken, or declared with other arguments.
@@ -160,6 +177,18 @@ fn add_flag<'ctx>(module: &Module<'ctx>, function: FunctionValue<'ctx>, name: &s
         AttributeLoc::Function,
         module.get_context().create_enum_attribute(Attribute::get_named_enum_kind_id(name), 0),
     );
+}
+
+/// A call that follows the callee's convention.
+fn call_like<'ctx>(
+    builder: &Builder<'ctx>,
+    callee: FunctionValue<'ctx>,
+    arguments: &[BasicMetadataValueEnum<'ctx>],
+) -> Result<Option<BasicValueEnum<'ctx>>> {
+    let call = builder.build_call(callee, arguments, "")?;
+    call.set_call_convention(callee.get_call_conventions());
+    convention(callee).into_iter().for_each(|(place, attribute)| call.add_attribute(place, attribute));
+    Ok(call.try_as_basic_value().basic())
 }
 
 /// The attributes of a function that a call to it, or a function like it, must repeat.

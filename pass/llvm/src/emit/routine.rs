@@ -12,7 +12,7 @@ use inkwell::types::{BasicType, BasicTypeEnum, VectorType};
 use inkwell::values::{BasicValue, BasicValueEnum, FunctionValue, InstructionOpcode, IntValue, PointerValue};
 use rustc_hash::FxHashMap;
 
-use super::{Blueprint, convention, original};
+use super::{Blueprint, call_like, original};
 use crate::Result;
 
 pub struct Emitter<'a, 'ctx> {
@@ -334,10 +334,7 @@ impl<'a, 'ctx> Emitter<'a, 'ctx> {
     fn forward_call(&mut self, callee: FunctionValue<'ctx>) -> Result<Option<BasicValueEnum<'ctx>>> {
         let arguments: Vec<_> =
             self.function.get_param_iter().take(callee.count_params() as usize).map(Into::into).collect();
-        let call = self.builder.build_call(callee, &arguments, "")?;
-        call.set_call_convention(callee.get_call_conventions());
-        convention(callee).into_iter().for_each(|(place, attribute)| call.add_attribute(place, attribute));
-        Ok(call.try_as_basic_value().basic())
+        call_like(&self.builder, callee, &arguments)
     }
 
     /// Builds a value of the return type from its scalars.

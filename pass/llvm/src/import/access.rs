@@ -41,7 +41,8 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         let mut parts = Vec::new();
         for (at, cell) in &slices {
             let ty = if slices.len() == 1 { ty } else { int_of(cell.size) };
-            parts.push((self.cell_value(object, *at, cell, ty)?, ty.bits()));
+            let part = self.cell_value(object, *at, cell, ty)?;
+            parts.push((self.settled(part), ty.bits()));
         }
         Ok(self.join(&parts))
     }

@@ -6,7 +6,7 @@ use smallvec::{SmallVec, smallvec};
 
 use super::access::{int_of, words};
 use super::facts::Range;
-use super::memory::{Cell, Content, Object, ObjectId, Origin, Window};
+use super::memory::{Cell, Content, Object, ObjectId, Origin, Window, is_model_address};
 use super::{Datum, Evaluator, Path, with_stack};
 use crate::ir::Type;
 use crate::{Error, Result};
@@ -149,17 +149,20 @@ impl<'ctx> Evaluator<'_, 'ctx> {
     fn look_up(&mut self, place: Place, index: Ref, ty: Scalar, is_pointer: bool) -> Result<Datum> {
         let (offsets, mut result) = match self.objects[place.object].size {
             Some(_) => {
-                let mut offsets = self.offsets(place, index, ty.bytes())?;
+                let offsets = self.offsets(place, index, ty.bytes())?;
                 if let Some(load) = self.look_up_table(place, index, ty, offsets.clone(), is_pointer)? {
                     return Ok(load);
                 }
                 self.charge(offsets.len() as u64)?;
-                let last = offsets.next_back().map(|last| self.read(place.object, last, ty)).transpose()?;
-                (offsets.collect(), last.unwrap_or(Datum::Undefined))
+                (offsets.collect(), Datum::Undefined)
             }
             None => self.look_up_unbounded(place, index, ty)?,
         };
-        for offset in offsets {
+        for offset in self.feasible(place, index, offsets) {
+            if self.holds_other_kind(place.object, offset, ty) {
+                self.rule_out(place, index, offset);
+                continue;
+            }
             let (here, value) = (self.is_at(place, index, offset), self.read(place.object, offset, ty)?);
             result = self.choose(here, &value, &result);
         }
@@ -246,8 +249,13 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                 self.write_where(place.when, place.object, place.offset, &cell)?;
                 continue;
             };
-            for offset in self.offsets(place, index, cell.size)? {
-                self.charge(1)?;
+            let offsets = self.offsets(place, index, cell.size)?;
+            self.charge(offsets.len() as u64)?;
+            for offset in self.feasible(place, index, offsets.collect()) {
+                if self.holds_other_kind(place.object, offset, ty) {
+                    self.rule_out(place, index, offset);
+                    continue;
+                }
                 let here = self.is_at(place, index, offset);
                 let when = self.graph.and(place.when, here);
                 self.write_where(when, place.object, offset, &cell)?;
@@ -272,6 +280,36 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             merged.into_iter().for_each(|(at, cell)| self.write(object, at, cell));
         }
         Ok(())
+    }
+
+    /// Drops the offsets that the index cannot give on this path.
+    fn feasible(&mut self, place: Place, index: Ref, mut offsets: Vec<i64>) -> Vec<i64> {
+        if let Some(values) = self.paths.values_on(&self.graph, index, self.state.path) {
+            offsets.retain(|&offset| values.contains(&u128::from((offset - place.offset) as u64)));
+        }
+        offsets
+    }
+
+    /// Whether a float at this offset would lie on a pointer or a narrower integer. An index into
+    /// one member of a struct cannot mean to reach those.
+    fn holds_other_kind(&mut self, object: ObjectId, offset: i64, ty: Scalar) -> bool {
+        let cell =
+            self.state.memory.cells(object).and_then(|cells| cells.get(&offset)).filter(|_| ty.is_float());
+        let Some(Cell { size, content: Content::Scalar(datum), .. }) = cell.cloned() else { return false };
+        match datum {
+            Datum::Int { value, .. } => size < ty.bytes() && value != 0 || is_model_address(value as u64),
+            Datum::Node(node) => {
+                !self.graph.scalar(node).is_float() && size < ty.bytes() && !self.fact(node).active
+                    || self.fact(node).pointer
+            }
+            _ => false,
+        }
+    }
+
+    fn rule_out(&mut self, place: Place, index: Ref, offset: i64) {
+        let here = self.is_at(place, index, offset);
+        let reached = self.graph.and(place.when, here);
+        self.guard(reached, GuardAction::OutOfBounds);
     }
 
     fn is_at(&mut self, place: Place, index: Ref, offset: i64) -> Ref {

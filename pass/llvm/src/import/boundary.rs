@@ -5,11 +5,10 @@ use crout_graph::{Kernel, Store};
 
 use super::access::{int_of, words};
 use super::calls::regroup;
-use super::descriptor::is_descriptor;
+
 use super::memory::{Cell, Content, Object, ObjectId, Origin, Region, Window, overlapping};
 use super::{Datum, Evaluator, Path};
-use crate::ir::Value;
-use crate::names::is_fortran;
+
 use crate::signature::{Argument, Signature};
 use crate::spec::{Returned, Word};
 use crate::{Error, Result};
@@ -140,10 +139,8 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             return Ok(Datum::Node(pointer));
         }
         arrays.push(object);
-        let parameter: Value<'ctx> = function.parameters()[index];
-        if let Some(array) =
-            array.filter(|_| is_fortran(self.setting.module, function) && is_descriptor(parameter))
-        {
+
+        if let Some(array) = array.filter(|_| argument.is_descriptor) {
             object = self.bind_descriptor(pointer, object, &array.extents)?;
         }
         Ok(Datum::address(object.address()))
@@ -160,9 +157,9 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             .iter()
             .map(|parameter| parameter.ty())
             .collect();
-        // The second register of a struct holds its second eight bytes, unless the two are a plain pair.
+
         let is_pair = argument.fields()[0].offset.is_none();
-        let second = if is_pair { self.setting.layout.size(types[0]) } else { 8 };
+        let second = argument.piece_offset(1, types[0], self.setting.layout);
         let size =
             second * (types.len() as u64 - 1) + self.setting.layout.stored_size(types[types.len() - 1]);
         let scratch = self.allocate(Some(size))?;

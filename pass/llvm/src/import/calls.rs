@@ -47,6 +47,8 @@ pub enum Service {
     Nothing,
     /// A model was asked for something that it does not cover; the argument says what.
     Refuse,
+    /// Tells a model whether outputs must match bit for bit.
+    IsStrict,
 }
 
 fn service(symbol: &str) -> Option<Service> {
@@ -67,6 +69,7 @@ fn service(symbol: &str) -> Option<Service> {
         "memset" | "__memset_chk" => Service::Fill,
         "__rust_no_alloc_shim_is_unstable_v2" => Service::Nothing,
         "crout_model_refuses" => Service::Refuse,
+        "crout_model_is_strict" => Service::IsStrict,
         _ => return None,
     })
 }
@@ -140,9 +143,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         match callee {
             Callee::Body(body) => self.enter(call, body, arguments),
             Callee::Model(model) => self.enter_model(call, model, arguments),
-            Callee::Maths(maths) if maths.fits(call) => {
-                self.call_maths(maths, call, arguments, frame.body.fuses)
-            }
+            Callee::Maths(maths) if maths.fits(call) => self.call_maths(maths, call, arguments, &frame.body),
             Callee::Intrinsic(name) => self.call_intrinsic(frame, &name, call, arguments),
             Callee::Service(service) => self.call_service(service, arguments),
             Callee::Maths(_) | Callee::Unknown => Err(self.no_body(call, function, arguments)),
@@ -179,14 +180,11 @@ impl<'ctx> Evaluator<'_, 'ctx> {
 
     fn enter(&mut self, call: Value<'ctx>, function: Value<'ctx>, arguments: &[Datum]) -> Result<Datum> {
         let name = || demangle(&function.name());
-        if function.value_type().is_variadic_function() {
-            return Err(Error::unsupported(format_args!(
-                "`{}` takes a variable number of arguments",
-                name()
-            ))
-            .help("pass an array"));
-        }
         let parameters = function.parameters();
+        // Further arguments matter only if the callee starts on them, which is refused then.
+        let is_variadic = function.value_type().is_variadic_function();
+        let arguments =
+            &arguments[..if is_variadic { parameters.len().min(arguments.len()) } else { arguments.len() }];
         let agree = |a: Type<'ctx>, b: Type<'ctx>| {
             a == b || self.leaf_widths(a) == self.leaf_widths(b) && a.member_count() == b.member_count()
         };
@@ -294,6 +292,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                 let (to, from) = (argument(0)?, argument(1)?);
                 self.for_each_size(argument(2)?, |this, size| this.copy(to, from, size)).map(|()| to.clone())
             }
+            Service::Fill if *argument(1)? == Datum::Undefined => Ok(argument(0)?.clone()),
             Service::Fill => {
                 let byte = argument(1)?.known().ok_or_else(|| {
                     Error::unsupported("`memset` with a byte that is known only at run time")
@@ -303,12 +302,13 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                     .map(|()| to.clone())
             }
             Service::Nothing => Ok(Datum::Undefined),
+            Service::IsStrict => Ok(Datum::int(1, self.setting.is_strict.into())),
             Service::Refuse => {
                 let object = argument(0)?.known().and_then(|address| self.objects.locate(address as u64));
                 let text =
                     object.and_then(|(object, _)| self.objects[object].global?.initializer()?.string());
                 Err(Error::unsupported(text.unwrap_or_default().trim_end_matches('\0'))
-                    .help("write it as a loop"))
+                    .help("write it out in plain loops and arithmetic"))
             }
         }
     }
@@ -324,14 +324,21 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             return apply(self, size as u64);
         }
         let size = self.resize(size, 64, false);
-        let range = self.int_node(&size).map(|node| self.fact(node).range);
-        let Some(range) = range.filter(|range| {
-            range.members(0, LARGEST_OBJECT.into()).len() <= MOST && range.high <= LARGEST_OBJECT.into()
-        }) else {
+        let node = self
+            .int_node(&size)
+            .ok_or_else(|| Error::invalid("the length of this copy or fill is uninitialised"))?;
+        let range = self.fact(node).range;
+        let in_range = || {
+            (range.high <= LARGEST_OBJECT.into())
+                .then(|| range.members(0, range.high))
+                .filter(|lengths| lengths.len() <= MOST)
+        };
+        let known = self.paths.values_on(&self.graph, node, self.state.path);
+        let Some(lengths) = known.or_else(|| Some(in_range()?.map(|length| length as u128).collect())) else {
             return Err(Error::unsupported("a copy or fill whose length is known only at run time")
                 .help("fix the length with `=N` in the spec, or use a constant"));
         };
-        for length in range.members(0, range.high) {
+        for length in lengths {
             let matches =
                 self.int_test(crout_graph::expr::IntTest::Eq, &size, &Datum::address(length as u64));
             let matches = self.int_node(&matches).expect("the size is defined");
@@ -404,6 +411,14 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             return super::unsupported_type(odd);
         }
         let name = demangle(&function.name());
+        if let Some(routine) = name.strip_prefix("_FortranA") {
+            return match routine.starts_with("io") {
+                true => Error::unsupported("input or output in a kernel")
+                    .help("move it out of the kernel, or follow it with `stop`"),
+                false => Error::unsupported(format_args!("the Fortran runtime's `{routine}`"))
+                    .help("write it out in plain loops and arithmetic"),
+            };
+        }
         if name.starts_with("__cxa_guard") {
             return Error::unsupported("a local `static` that is initialised at run time")
                 .help("make it `constexpr`, or move it out of the function");

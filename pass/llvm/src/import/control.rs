@@ -170,10 +170,12 @@ impl<'ctx> Evaluator<'_, 'ctx> {
     #[inline]
     pub(super) fn operand(&mut self, frame: &Frame<'ctx>, value: Value<'ctx>) -> Result<Datum> {
         match value.kind() {
-            LLVMInstructionValueKind | LLVMArgumentValueKind => Ok(match frame.body.slots[&value] {
-                Slot::Shared(at) => frame.shared[at].clone(),
-                Slot::Carried(at) => frame.carried[at].clone(),
-            }),
+            LLVMInstructionValueKind | LLVMArgumentValueKind => {
+                Ok(self.settled(match frame.body.slots[&value] {
+                    Slot::Shared(at) => frame.shared[at].clone(),
+                    Slot::Carried(at) => frame.carried[at].clone(),
+                }))
+            }
             _ => self.constant(value),
         }
     }

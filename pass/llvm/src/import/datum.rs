@@ -2,9 +2,9 @@
 
 use std::rc::Rc;
 
-use crout_graph::expr::{Conversion, Ref, Scalar, low_bits};
+use crout_graph::expr::{Conversion, Op, Ref, Scalar, low_bits};
 
-use super::Evaluator;
+use super::{Evaluator, Path};
 use crate::Result;
 
 /// A scalar datum is a pattern of bits. It stays an integer or a float, whatever IR type it travels
@@ -87,6 +87,25 @@ impl Evaluator<'_, '_> {
             Datum::Node(node) if self.graph.scalar(node).is_float() => Ok(Some(node)),
             _ => self.int_node(datum).map(|bits| self.float_from_bits(bits)).transpose(),
         }
+    }
+
+    /// Resolves the selects that the current path has decided. A tagged union depends on it: each
+    /// alternative must be read as itself alone.
+    #[inline]
+    pub(super) fn settled(&mut self, mut datum: Datum) -> Datum {
+        while let Datum::Node(node) = datum
+            && self.graph[node].op == Op::Select
+            && self.state.path != Path::ALWAYS
+        {
+            let [condition, if_true, if_false] = self.graph[node].args;
+            let arm = match self.path_where(condition) {
+                Path::NEVER => if_false,
+                path if path == self.state.path => if_true,
+                _ => break,
+            };
+            datum = self.datum(arm.negated_if(node.is_negated()));
+        }
+        datum
     }
 
     /// `if_true` where the condition holds, else `if_false`. An undefined side may be anything.

@@ -95,17 +95,13 @@ impl Facts {
     }
 
     fn range(&self, graph: &Graph, node: &Node) -> Option<Range> {
-        let [a, b, c] = node.args.map(|arg| self.of(arg).range);
+        let [a, b, _] = node.args.map(|arg| self.of(arg).range);
         let bits = node.ty.scalar.bits();
         let constant = (b.step == 0).then_some(b.low);
         let shift = constant.filter(|shift| (0..bits.into()).contains(shift));
         Some(match node.op {
             Op::Const(value) => Range::just(sign_extend(value.into(), bits as u8)),
-            Op::Select => {
-                let [condition, if_true, if_false] = node.args;
-                self.narrowed(graph, b, if_true, condition)
-                    .hull(self.narrowed(graph, c, if_false, !condition))
-            }
+            Op::Select => self.range_of_select(graph, node, &mut Vec::new()),
             Op::Convert(Conversion::SignExtend | Conversion::Truncate) => a,
             Op::Convert(Conversion::ZeroExtend) if a.low >= 0 => a,
             Op::Convert(Conversion::ZeroExtend) => {
@@ -148,8 +144,33 @@ impl Facts {
         })
     }
 
+    /// Each arm's range is narrowed by the conditions of the selects around it.
+    fn range_of_select(&self, graph: &Graph, select: &Node, conditions: &mut Vec<Ref>) -> Range {
+        let [if_true, if_false] = [1, 2].map(|side| {
+            let arm = select.args[side];
+            conditions.push(select.args[0].negated_if(side == 2));
+            let is_nested = graph[arm].op == Op::Select && conditions.len() < 3;
+            let range = if is_nested {
+                self.range_of_select(graph, &graph[arm], conditions)
+            } else {
+                self.of(arm).range
+            };
+            let range = conditions
+                .iter()
+                .fold(range, |range, &condition| self.narrowed(graph, range, arm, condition, 2));
+            conditions.pop();
+            range
+        });
+        if_true.hull(if_false)
+    }
+
     /// The range of `value` where `condition` holds, which is how a clamp is recognised.
-    fn narrowed(&self, graph: &Graph, range: Range, value: Ref, condition: Ref) -> Range {
+    fn narrowed(&self, graph: &Graph, range: Range, value: Ref, condition: Ref, depth: u32) -> Range {
+        if graph[condition].op == Op::And && !condition.is_negated() && depth > 0 {
+            return graph[condition]
+                .operands()
+                .fold(range, |range, part| self.narrowed(graph, range, value, part, depth - 1));
+        }
         let Node {
             op: Op::IntTest(test @ (IntTest::SignedLt | IntTest::UnsignedLt)),
             args: [left, right, _],

@@ -196,10 +196,6 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                 };
                 Ok(value.mask().into_iter().map(pick).collect())
             }
-            LLVMVAArg => {
-                Err(Error::unsupported("a function with a variable number of arguments")
-                    .help("pass an array"))
-            }
             _ => Err(Error::unsupported(format_args!("the instruction `{}`", value.printed()))),
         }
     }

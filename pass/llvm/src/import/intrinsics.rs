@@ -50,7 +50,8 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             ["memcpy" | "memmove", ..] => self.call_service(Service::Copy, x),
             ["memset", ..] => self.call_service(Service::Fill, x),
             ["load", "relative", ..] => self.load_relative(&x[0], &x[1]),
-            ["ptrmask", ..] => Ok(self.int_op(IntOp::And, &x[0], &x[1])),
+            ["va_start", ..] => Err(Error::unsupported("a function with a variable number of arguments").help("pass an array")),
+["ptrmask", ..] => Ok(self.int_op(IntOp::And, &x[0], &x[1])),
 
             [name @ ("smin" | "smax" | "umin" | "umax"), ..] => self.lanes(ty, x, |this, x| Ok(this.combine(name, &x[0], &x[1]))),
             ["abs", ..] => self.lanes(ty, x, |this, x| {

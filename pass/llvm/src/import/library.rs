@@ -25,7 +25,7 @@ impl<'ctx> Library<'ctx> {
         Self { context, source, models: OnceCell::new(), loaded: RefCell::default() }
     }
 
-    /// A stand-in, written in C under `models/`, for a function of the C or Fortran runtime.
+    /// A stand-in, written in C++ under `models/`, for a function of the C or Fortran runtime.
     pub(super) fn model(&self, symbol: &str) -> Result<Option<Value<'ctx>>> {
         if self.models.get().is_none() {
             let models = self

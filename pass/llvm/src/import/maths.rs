@@ -2,6 +2,7 @@
 
 use crout_graph::expr::{Conversion, FloatTest, Function, Graph, IntOp, Op, Ref, Rigor, Scalar, Signature};
 
+use super::body::Body;
 use super::{Datum, Evaluator};
 use crate::Result;
 use crate::ir::Value;
@@ -116,13 +117,24 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         maths: Maths,
         call: Value<'ctx>,
         arguments: &[Datum],
-        fuses: bool,
+        body: &Body<'ctx>,
     ) -> Result<Datum> {
         let ty = call.ty();
         match maths {
+            // LLVM would turn `pow(x, 2)` into `x * x` in the generated code, but not in an unoptimised kernel.
+            Maths::Plain(Function::Pow)
+                if self.setting.is_strict && body.function.has_attribute(None, "optnone") =>
+            {
+                self.float_lanes(ty, arguments, |graph, x| {
+                    let is_known = x.iter().all(|&operand| graph.is_constant(operand));
+                    let hidden = [x[0], x[1]]
+                        .map(|operand| if is_known { operand } else { graph.opaque_copy(operand) });
+                    graph.call(Function::Pow, &hidden, Ref::TRUE)
+                })
+            }
             Maths::Plain(function) => self.lanes(ty, arguments, |this, lane| this.call_plain(function, lane)),
             Maths::Fma => self.float_lanes(ty, arguments, |graph, x| graph.fused(Op::Fma, x[0], x[1], x[2])),
-            Maths::MulAdd if fuses => self.float_lanes(ty, arguments, |graph, x| {
+            Maths::MulAdd if body.fuses => self.float_lanes(ty, arguments, |graph, x| {
                 graph.fused(Op::MulAdd(Rigor::Exact), x[0], x[1], x[2])
             }),
             Maths::MulAdd => self.float_lanes(ty, arguments, |graph, x| {

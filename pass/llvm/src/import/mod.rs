@@ -11,6 +11,7 @@ mod bits;
 mod body;
 mod boundary;
 mod calls;
+mod cases;
 mod constants;
 mod control;
 mod datum;
@@ -34,6 +35,7 @@ use inkwell::module::Module;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 pub use constants::is_only_read;
+pub use descriptor::is_descriptor;
 pub use library::{BitcodeSource, Library, parse_module};
 pub use maths::intrinsic_name;
 
@@ -53,6 +55,7 @@ pub struct Setting<'a, 'ctx> {
     pub kernel: Value<'ctx>,
     pub layout: &'a Layout,
     pub limits: &'a Limits,
+    pub is_strict: bool,
     pub library: &'a Library<'ctx>,
 }
 

@@ -7,6 +7,7 @@
 use crout_graph::expr::{Graph, NodeId, Op, Ref};
 use rustc_hash::FxHashMap;
 
+use super::cases::Cases;
 use super::with_stack;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -33,6 +34,7 @@ pub struct Paths {
     simplified: FxHashMap<[Path; 2], Path>,
     conditions: FxHashMap<Path, Ref>,
     of_conditions: FxHashMap<Ref, Path>,
+    pub(super) cases: FxHashMap<Ref, Option<Cases>>,
 }
 
 impl Paths {
@@ -140,6 +142,12 @@ impl Paths {
             return self.not(opposite);
         }
         let node = graph[condition];
+        if let Some(path) = self.of_int_test(graph, condition) {
+            // The comparison is cheaper to compute than its diagram.
+            self.conditions.entry(path).or_insert(condition.positive());
+            self.of_conditions.insert(condition.positive(), path);
+            return if condition.is_negated() { self.not(path) } else { path };
+        }
         let mut part = |at: usize| self.decompose(graph, node.args[at], depth - 1);
         let [test, if_true, if_false] = match node.op {
             Op::Const(_) => [Path::ALWAYS; 3],

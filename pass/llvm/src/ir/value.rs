@@ -147,6 +147,12 @@ impl<'ctx> Value<'ctx> {
         };
         /// Of a function; `None` asks about the function itself rather than a parameter.
         fn has_attribute(raw, parameter: Option<usize>, name: &str) -> bool = !attribute(raw, parameter, name).is_null();
+        /// Of a function.
+        fn returns_unsigned(raw) -> bool =
+            !LLVMGetEnumAttributeAtIndex(raw, llvm_sys::LLVMAttributeReturnIndex, Attribute::get_named_enum_kind_id("zeroext")).is_null();
+        /// Of a function: gives it a second name in its module.
+        fn add_alias(raw, name: &std::ffi::CStr) -> Self =
+            Self::new(LLVMAddAlias2(LLVMGetGlobalParent(raw), LLVMGlobalGetValueType(raw), 0, raw, name.as_ptr()));
         /// Of a function: the type that `byval` or `sret` gives a parameter.
         fn attribute_type(raw, parameter: usize, name: &str) -> Option<Type<'ctx>> = {
             let found = attribute(raw, Some(parameter), name);
