@@ -242,7 +242,7 @@ fn perturb(current: &Candidate, structure: &Structure, moves: Moves, rng: &mut R
         let mut rng = choices.clone();
         let other = (0..rng.usize(1..4)).fold(vertex, |at, _| {
             let neighbours = &structure.neighbours[at.index()];
-            neighbours.get(rng.usize(..1 << 16) * neighbours.len() >> 16).copied().unwrap_or(at)
+            neighbours.get((rng.usize(..1 << 16) * neighbours.len()) >> 16).copied().unwrap_or(at)
         });
         let (own, theirs) = (vertex.index(), other.index());
         match kind {
