@@ -247,7 +247,11 @@ fn perturb(current: &Candidate, structure: &Structure, moves: Moves, rng: &mut R
         let (own, theirs) = (vertex.index(), other.index());
         match kind {
             0..4 => {
-                place[own] = if place[own] < place[theirs] { place[theirs] + 1 } else { place[theirs] - 1 };
+                place[own] = if place[own] < place[theirs] {
+                    place[theirs] + 1
+                } else {
+                    place[theirs].saturating_sub(1)
+                };
                 next.swept[own] = false;
             }
             4 | 5 => {
