@@ -1,0 +1,10 @@
+//! Tests of the whole pipeline, from a kernel's graph to the numbers its routine computes.
+
+mod comparison;
+mod functions;
+mod papers;
+mod random;
+mod scale;
+mod singular;
+mod snapshots;
+mod support;
