@@ -133,3 +133,29 @@ CROUT_KERNEL("(in[2]) -> out") double bytes(const double *x) {
     for (size_t i = 0; i < sizeof copy; i++) ((char *)copy)[i] = ((const char *)x)[i];
     return copy[0] * copy[1];
 }
+
+// An optimiser splits this into two loops that share the counter.
+CROUT_KERNEL("(in[2]) -> out") double split_loop(const double *x) {
+    double v = x[0], c = x[1];
+    int i = -1;
+    while (++i < 5) {
+        if (c <= -1.445) {
+            if (v <= 0.083) {
+                v = v * v + 1;
+                continue;
+            }
+            c += v;
+            continue;
+        }
+        v -= c * i;
+    }
+    return v + c;
+}
+
+typedef struct { double a; int tag; double v[3]; } Record;
+
+CROUT_KERNEL("(in[2], param) -> out") double clamped_member(const double *x, int k) {
+    Record s = {x[0], k, {x[0], x[0], x[0]}};
+    s.v[s.tag < 0 ? 0 : s.tag < 3 ? s.tag : 2] += x[1];
+    return s.v[(s.tag & 63) % 2];
+}

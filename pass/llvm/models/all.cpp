@@ -36,3 +36,17 @@ template <class T> static T log_gamma_and_sign(T x, int *sign) {
 }
 MODEL double lgamma_r(double x, int *sign) { return log_gamma_and_sign(x, sign); }
 MODEL float lgammaf_r(float x, int *sign) { return log_gamma_and_sign(x, sign); }
+
+// What glibc's classifying macros call at -Os and under -fno-builtin.
+#define CLASSIFY(T, suffix)                                                                                  \
+    MODEL int __fpclassify##suffix(T x) { return __builtin_fpclassify(0, 1, 4, 3, 2, x); }                   \
+    MODEL int __isnan##suffix(T x) { return __builtin_isnan(x); }                                            \
+    MODEL int __isinf##suffix(T x) { return __builtin_isinf_sign(x); }                                       \
+    MODEL int __finite##suffix(T x) { return __builtin_isfinite(x); }                                        \
+    MODEL int __signbit##suffix(T x) { return __builtin_signbit(x); }                                        \
+    MODEL int isnan##suffix(T x) { return __builtin_isnan(x); }                                              \
+    MODEL int isinf##suffix(T x) { return __builtin_isinf_sign(x); }                                         \
+    MODEL int finite##suffix(T x) { return __builtin_isfinite(x); }
+
+CLASSIFY(double, )
+CLASSIFY(float, f)

@@ -12,7 +12,7 @@ pub enum Order {
     /// Least product of in-degree and out-degree first.
     Markowitz,
     /// Naumann's extended rule: least Markowitz degree relative to the degree the vertex would
-    /// have if it were eliminated last.
+    /// have if it were eliminated last. As in his paper, a vertex of degree 1 goes before any other.
     Vlr,
 }
 
@@ -45,10 +45,10 @@ pub(super) fn bounded_pivot_order(
     match order {
         Order::Forward => pattern.pivots.extend(rest.iter().rev()),
         Order::Reverse => pattern.pivots.extend(rest),
-        Order::Markowitz => pattern.greedy(&rest, |_| 0)?,
+        Order::Markowitz => pattern.greedy(&rest, |_, degree| degree as i64)?,
         Order::Vlr => {
             let degrees = dependency_degrees(linearized);
-            pattern.greedy(&rest, |vertex| degrees[vertex.index()])?;
+            pattern.greedy(&rest, |vertex, degree| if degree <= 1 { i64::MIN } else { degree as i64 - degrees[vertex.index()] as i64 })?;
         }
     }
     Some(pattern.pivots)
@@ -94,10 +94,10 @@ impl Pattern {
         Some(before.into_iter().chain(after).collect())
     }
 
-    /// Repeatedly eliminates the vertex with the least degree minus `credit`.
-    fn greedy(&mut self, vertices: &[Vertex], credit: impl Fn(Vertex) -> usize) -> Option<()> {
+    /// Repeatedly eliminates the vertex whose degree gives the least score.
+    fn greedy(&mut self, vertices: &[Vertex], score: impl Fn(Vertex, usize) -> i64) -> Option<()> {
         let key = |pattern: &Self, vertex: Vertex| {
-            Reverse((pattern.degree(vertex) as i64 - credit(vertex) as i64, vertex))
+            Reverse((score(vertex, pattern.degree(vertex)), vertex))
         };
         let mut waiting = vec![false; self.successors.len()];
         vertices.iter().for_each(|vertex| waiting[vertex.index()] = true);

@@ -129,8 +129,7 @@ fn naumanns_opening_example() {
 #[test]
 fn naumanns_opening_example_without_pre_elimination() {
     assert_eq!(products(&naumann(), Order::Markowitz), (30, 30));
-    // v4 and v5 score 6 - 9 against the single-edge vertices' 1 - 3, so they go first and fill in.
-    assert_eq!(products(&naumann(), Order::Vlr), (36, 36));
+    assert_eq!(products(&naumann(), Order::Vlr), (26, 26));
 }
 
 /// Section 4.2 of Naumann, with sines for the unnamed functions.

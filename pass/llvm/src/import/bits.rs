@@ -20,6 +20,7 @@ impl Evaluator<'_, '_> {
 
     /// Looks through packing and masks, so that what was put in comes out as itself.
     fn field(&mut self, value: Ref, low: u32, width: u32, depth: u32) -> Ref {
+        let value = self.as_alternatives(value);
         let (node, bits) = (self.graph[value], self.graph.scalar(value).bits());
         let ([a, b, c], high) = (node.args, low + width);
         if width == bits {

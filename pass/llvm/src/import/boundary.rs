@@ -48,8 +48,10 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         }
         let returned = self.collect_returned(&result, signature.returned, &mut outputs)?;
         let stores = self.collect_stores()?;
-        let (graph, guards) = (std::mem::take(&mut self.graph), std::mem::take(&mut self.guards));
-        Ok(Kernel { graph, precision: self.precision, inputs, outputs, guards, stores, returned })
+        let (graph, guards) = (self.graph.clone(), std::mem::take(&mut self.guards));
+        let kernel = Kernel { graph, precision: self.precision, inputs, outputs, guards, stores, returned };
+        self.check_placeholders(&kernel)?;
+        Ok(kernel)
     }
 
     fn parameter(&mut self, index: usize) -> Datum {

@@ -3,7 +3,6 @@
 use crout_graph::expr::{Conversion, IntOp, IntTest, Op, Ref, Scalar, low_bits, sign_extend};
 
 use super::{Datum, Evaluator};
-use crate::Result;
 
 impl Evaluator<'_, '_> {
     #[inline]
@@ -135,18 +134,5 @@ impl Evaluator<'_, '_> {
         let conversion = if signed { Conversion::SignExtend } else { Conversion::ZeroExtend };
         let wider = self.graph.convert(conversion, node, Scalar::Int(to as u8));
         self.datum(wider)
-    }
-
-    pub(super) fn int_to_float(
-        &mut self,
-        conversion: Conversion,
-        datum: &Datum,
-        to: Scalar,
-    ) -> Result<Datum> {
-        let Some(node) = self.int_node(datum) else { return Ok(Datum::Undefined) };
-        if self.fact(node).active {
-            return Err(self.bit_arithmetic(node));
-        }
-        Ok(Datum::Node(self.graph.convert(conversion, node, to)))
     }
 }

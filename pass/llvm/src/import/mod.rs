@@ -25,6 +25,7 @@ mod maths;
 mod memory;
 mod merge;
 mod paths;
+mod unions;
 mod x86;
 
 use std::rc::Rc;
@@ -136,6 +137,8 @@ struct Evaluator<'a, 'ctx> {
     fields: FxHashMap<(Ref, u32, u32), Ref>,
     /// The instruction, and its function, that made each integer from an active float's bits.
     origins: FxHashMap<NodeId, (Value<'ctx>, Value<'ctx>)>,
+    /// What stands for each conversion of an active float's bits, and those bits.
+    placeholders: Vec<(Ref, Ref)>,
     /// The float types with which the inputs and outputs were accessed.
     precisions_seen: FxHashSet<Scalar>,
 
@@ -170,6 +173,7 @@ impl<'a, 'ctx> Evaluator<'a, 'ctx> {
             floats: FxHashMap::default(),
             fields: FxHashMap::default(),
             origins: FxHashMap::default(),
+            placeholders: Vec::new(),
             precisions_seen: FxHashSet::default(),
             steps: 0,
             depth: 0,

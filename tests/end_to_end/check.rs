@@ -1,0 +1,104 @@
+//! `crout check` must pass what is right and fail what is wrong.
+
+use crate::support::Folder;
+
+const KERNEL: &str = "#include <math.h>\nvoid f(const double *x, double *y) { y[0] = x[0] * erf(x[1]); y[1] = fabs(x[0]) + fmax(x[1], 0); }";
+const SPEC: &str = "--kernel=f(in[2], out[2])";
+
+/// The report on a generated Jacobian with one piece of its IR replaced.
+fn check_planted(right: &str, wrong: &str) -> (Option<i32>, String) {
+    let folder = Folder::with("f.c", KERNEL);
+    let ir = folder.run("crout", &["f.c", SPEC, "--order=forward", "-S"]);
+    assert!(ir.contains(right), "{ir}");
+    folder.write("planted.ll", ir.replace(right, wrong));
+    let output = folder.output("crout", &["check", "planted.ll", SPEC]);
+    (output.status.code(), String::from_utf8(output.stdout).unwrap())
+}
+
+#[test]
+fn a_planted_wrong_rule_is_caught() {
+    // The slope of erf is 2 / sqrt(pi) * exp(-x^2).
+    let factor = "0x3FF20DD750429B6D";
+    assert_eq!(check_planted(factor, factor).0, Some(0));
+    // A wrong function, a wrong sign, and a constant that is off in the sixth digit.
+    for (right, wrong) in
+        [("@llvm.exp.", "@llvm.exp2."), (factor, "0xBFF20DD750429B6D"), (factor, "0x3FF20DE750429B6D")]
+    {
+        let (status, report) = check_planted(right, wrong);
+        assert_eq!(status, Some(1), "{report}");
+        assert!(report.contains("MISMATCH") && report.contains("row 0, column 1"), "{report}");
+    }
+}
+
+#[test]
+fn a_hand_written_jacobian_is_checked_as_it_stands() {
+    let cases = [
+        ("j[0] = 2 * x; return x * x;", "ok;"),
+        ("return x * x;", "is NaN"),
+        ("j[0] = 2 * x; return x;", "output 0 is"),
+        ("__builtin_trap();", "crashes"),
+    ];
+    for (body, expected) in cases {
+        let folder = Folder::with(
+            "f.c",
+            format!(
+                "double f(double x) {{ return x * x; }}\ndouble f_jacobian(double x, double *j) {{ {body} }}"
+            ),
+        );
+        let output = folder.output("crout", &["check", "f.c", "--kernel=f(in) -> out"]);
+        assert!(String::from_utf8_lossy(&output.stdout).contains(expected), "{output:?}");
+        assert_eq!(output.status.success(), expected == "ok;");
+    }
+}
+
+#[test]
+fn a_kink_is_told_from_an_error() {
+    let report = Folder::with("f.c", KERNEL).run("crout", &["check", "f.c", SPEC, "--point=0,0"]);
+    assert!(
+        report.contains("2 at a kink")
+            && report.contains("-1.000000e0 to the left and 1.000000e0 to the right"),
+        "{report}"
+    );
+    let wrong = "double f(double x) { return x < 0 ? -x : x; }\ndouble f_jacobian(double x, double *j) { *j = 2; return f(x); }";
+    Folder::with("f.c", wrong).refusal(&["check", "f.c", "--kernel=f(in) -> out", "--point=0"]);
+}
+
+#[test]
+fn given_points_and_parameters_are_used() {
+    let folder = Folder::with(
+        "f.c",
+        "double f(double x, int n, const double *c) { return n * c[0] * x + c[2] * x * x; }",
+    );
+    let report = folder.run(
+        "crout",
+        &[
+            "check",
+            "f.c",
+            "--kernel=f(in, param, param) -> out",
+            "--point=-2",
+            "--param=2=3",
+            "--param=3=5,0,1",
+            "--print",
+        ],
+    );
+    assert!(report.contains("-26.000000 |   11.000000"), "{report}");
+    for wrong in ["--point=1,2", "--param=1=2", "--range=2,1"] {
+        assert_eq!(
+            folder
+                .output("crout", &["check", "f.c", "--kernel=f(in, param, param) -> out", wrong])
+                .status
+                .code(),
+            Some(2)
+        );
+    }
+}
+
+#[test]
+fn nothing_checked_is_not_a_pass() {
+    let folder = Folder::with(
+        "f.c",
+        "#include <assert.h>\n#include <math.h>\ndouble f(double x) { assert(x > 100); return sqrt(x); }",
+    );
+    assert!(folder.refusal(&["check", "f.c", "--kernel=f(in) -> out"]).contains("--range"));
+    assert_eq!(folder.check(&["f.c", "--kernel=f(in) -> out", "--range=101,200"]), 1);
+}

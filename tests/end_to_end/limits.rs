@@ -1,0 +1,83 @@
+//! Large kernels compile, and endless ones are refused.
+
+use crate::support::{Folder, LEVELS};
+
+const SPEC: &str = "--kernel=f(in) -> out";
+
+fn kernel(body: &str) -> Folder {
+    Folder::with("f.c", format!("#include <math.h>\ndouble f(double x) {{ {body} }}"))
+}
+
+fn count(folder: &Folder, level: &str, name: &str) -> usize {
+    let output = folder.output("crout", &["f.c", SPEC, "--order=forward", "--stats", "--", level]);
+    let stats = String::from_utf8(output.stderr).unwrap();
+    stats
+        .lines()
+        .find_map(|line| line.trim().strip_prefix(name)?.parse().ok())
+        .unwrap_or_else(|| panic!("{stats}"))
+}
+
+#[test]
+fn a_chain_of_100_000_operations_compiles() {
+    let folder = kernel("double y = x; for (int i = 0; i < 50000; i++) y = y * x + 0.25; return y;");
+    assert_eq!(folder.check(&["f.c", SPEC, "--point=0.5"]), 1);
+}
+
+#[test]
+fn fifty_branches_cost_fifty_merges() {
+    let steps = [
+        "if (x > K) x = x * x; else x = x + 0.25;",
+        "if (x > K) { if (x < 2 * K) return x; } x = x * x;",
+        "if (x > K && x < 9 || x < -K) x = x * x;",
+    ];
+    for step in steps {
+        let body: String = (1..=50).map(|at| step.replace('K', &format!("0.{at:02}1"))).collect();
+        for level in LEVELS {
+            assert!(
+                count(&kernel(&format!("{body} return x;")), level, "vertices: ") <= 4 * 50,
+                "{step} {level}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_tables_size_does_not_matter() {
+    for storage in ["static const", "const"] {
+        let values: String = (0..200_000).map(|at| format!("{},", at % 7)).collect();
+        let body =
+            format!("{storage} double t[] = {{{values}}}; int i = fabs(x) * 10; return t[i] + x * t[i + 1];");
+        // Far fewer steps than the table has entries.
+        assert_eq!(kernel(&body).check(&["f.c", SPEC, "--max-steps=200", "--", "-O0"]), 1);
+    }
+}
+
+#[test]
+fn what_never_ends_is_refused() {
+    let cases = [
+        ("for (;;) x += 1;", "never returns"),
+        ("for (unsigned i = 1; i != 0; i += 2); return x;", "--max-steps"),
+        (
+            "for (unsigned i = 1; i != 0; i += 2) x = x * x + x * i - sin(x); return x;",
+            "does a loop never end?",
+        ),
+        ("while (x > 1) x /= 2; return x;", "known only at run time"),
+        ("return f(x * x);", "--max-depth"),
+        ("return x < 1 ? x : f(x - 1) + f(x - 2);", "--max-depth"),
+    ];
+    for (body, expected) in cases {
+        let message = kernel(body).refusal(&["f.c", SPEC, "-S", "--", "-O0"]);
+        assert!(message.contains(expected) && message.contains("f.c:2"), "{message}");
+    }
+}
+
+#[test]
+fn each_limit_is_raised_by_the_flag_that_it_names() {
+    let source = "static double g(double x, int n) { return n ? x * g(x, n - 1) : x; }\n\
+                  void f(const double *x, double *y) { y[0] = y[1] = g(x[0], 20); for (int i = 0; i < 20 && y[0] < x[1]; i++) y[0] += x[0]; }";
+    let folder = Folder::with("f.c", source);
+    for flag in ["--max-steps", "--max-depth", "--max-nodes", "--max-rounds", "--max-entries"] {
+        assert!(folder.refusal(&["f.c", "--kernel=f(in[2], out[2])", "-S", flag, "3"]).contains(flag));
+        folder.run("crout", &["f.c", "--kernel=f(in[2], out[2])", "-S", "--effort=0", flag, "100000"]);
+    }
+}

@@ -1,0 +1,12 @@
+//! Tests that run the driver and the plugin as a user would, then link and run what they generate.
+
+mod check;
+mod headers;
+mod inputs;
+mod languages;
+mod limits;
+mod programs;
+mod snapshots;
+mod specs;
+mod support;
+mod targets;

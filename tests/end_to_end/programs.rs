@@ -1,0 +1,123 @@
+//! Programs with marked kernels that check their own Jacobians against closed forms.
+
+use crate::support::{Folder, LEVELS, installed, repository, succeed};
+
+fn through_driver(file: &str, options: &[&str], flags: &[&str]) {
+    let (folder, path) = (Folder::new(), repository(&format!("tests/programs/{file}")));
+    folder.run("crout", &[&[&path, "-o", "program.o"], options, &["--"], flags].concat());
+    folder.run("clang++", &["program.o", "-pthread", "-o", "program"]);
+    assert!(folder.run("./program", &[""; 0]).ends_with(" 0 wrong\n"));
+}
+
+fn through_plugin(file: &str, options: &str, level: &str) {
+    let (folder, path) = (Folder::new(), repository(&format!("tests/programs/{file}")));
+    let plugin = format!("-fpass-plugin={}", installed("--print-plugin"));
+    let mut clang = folder.command(if file.ends_with(".c") { "clang" } else { "clang++" });
+    clang.args([
+        &plugin,
+        "-I",
+        &installed("--print-include-dir"),
+        level,
+        &path,
+        "-lm",
+        "-pthread",
+        "-o",
+        "program",
+    ]);
+    succeed(clang.env("CROUT_FLAGS", options));
+    assert!(folder.run("./program", &[""; 0]).ends_with(" 0 wrong\n"));
+}
+
+#[test]
+fn hard_inputs_at_every_level_in_every_order() {
+    for level in LEVELS {
+        for order in ["forward", "reverse", "markowitz", "vlr", "search"] {
+            through_driver("hard_inputs.c", &["--order", order], &[level]);
+        }
+    }
+}
+
+#[test]
+fn hard_inputs_under_the_other_options() {
+    let options = [
+        "--cpu=native",
+        "--fp=strict",
+        "--style=ge",
+        "--no-constants",
+        "--no-aliases",
+        "--order=vlr --pre-eliminate",
+    ];
+    for option in options {
+        through_driver("hard_inputs.c", &option.split(' ').collect::<Vec<_>>(), &["-O2", "-fno-math-errno"]);
+    }
+}
+
+#[test]
+fn effects_and_failures_are_the_kernels() {
+    for level in LEVELS {
+        through_driver("effects.c", &[], &[level]);
+        through_driver("throwing.cpp", &[], &[level]);
+    }
+}
+
+#[test]
+fn strict_outputs_match_bit_for_bit() {
+    for level in LEVELS {
+        through_driver("strict.c", &["--fp=strict"], &[level]);
+        through_driver("strict.c", &["--fp=strict", "--cpu=native"], &[level]);
+    }
+}
+
+#[test]
+fn the_plugin_does_what_the_driver_does() {
+    for level in LEVELS {
+        for file in ["hard_inputs.c", "effects.c", "throwing.cpp"] {
+            through_plugin(file, "", level);
+        }
+        through_plugin("strict.c", "--fp strict", level);
+    }
+}
+
+#[test]
+fn generated_code_links_beside_a_build_by_gcc() {
+    let (folder, path) = (Folder::new(), repository("tests/programs/effects.c"));
+    folder.run("crout", &[&path, "--only-generated", "-o", "generated.o"]);
+    for compiler in ["gcc", "clang"] {
+        folder.run(
+            compiler,
+            &[
+                "-O2",
+                "-I",
+                &installed("--print-include-dir"),
+                &path,
+                "generated.o",
+                "-lm",
+                "-pthread",
+                "-o",
+                "program",
+            ],
+        );
+        assert!(folder.run("./program", &[""; 0]).ends_with(" 0 wrong\n"));
+    }
+}
+
+#[test]
+fn the_example_runs() {
+    let folder = Folder::new();
+    let plugin = format!("-fpass-plugin={}", installed("--print-plugin"));
+    folder.run(
+        "clang",
+        &[
+            "-O2",
+            &plugin,
+            "-I",
+            &installed("--print-include-dir"),
+            &repository("examples/spring.c"),
+            "-lm",
+            "-o",
+            "spring",
+        ],
+    );
+    // With length 5, the Jacobian is -k ((1 - 1/5) I + x x' / 125).
+    assert_eq!(folder.run("./spring", &[""; 0]), "force -24 -32\n-8.72 -0.96\n-0.96 -9.28\n");
+}

@@ -1,0 +1,80 @@
+//! Each vector width, run where this machine or an emulator can.
+
+use crate::support::{Folder, repository};
+
+/// Builds the Roe flux for a processor, and compares it with the scalar code for the same target.
+fn compare_with_scalar(target: &str, cpu: &str, runner: &[&str]) {
+    let (folder, roe, target) =
+        (Folder::new(), repository("benches/kernels/roe.c"), format!("--target={target}"));
+    folder.run("crout", &[&roe, &target, "--cpu", cpu, "--kernel=roe(in[10], out[5])", "-o", "tuned.o"]);
+    folder.run(
+        "crout",
+        &[
+            &roe,
+            &target,
+            "--kernel=roe(in[10], out[5]) as plain",
+            "--order=forward",
+            "--only-generated",
+            "-o",
+            "plain.o",
+        ],
+    );
+    folder.run(
+        "clang",
+        &[
+            &target,
+            &repository("tests/callers/widths.c"),
+            "tuned.o",
+            "plain.o",
+            "-lm",
+            "-static",
+            "-o",
+            "widths",
+        ],
+    );
+    let command = [runner, &["./widths"]].concat();
+    assert!(folder.run(command[0], &command[1..]).ends_with(" 0 wrong\n"));
+}
+
+#[test]
+#[cfg(target_arch = "x86_64")]
+fn x86_widths() {
+    let can_run = [
+        ("x86-64", true),
+        ("x86-64-v3", is_x86_feature_detected!("avx2")),
+        ("x86-64-v4", is_x86_feature_detected!("avx512vl")),
+    ];
+    for (cpu, _) in can_run.into_iter().filter(|(_, can)| *can) {
+        compare_with_scalar("x86_64-linux-gnu", cpu, &[]);
+    }
+}
+
+#[test]
+fn neon_under_an_emulator() {
+    compare_with_scalar("aarch64-linux-gnu", "neoverse-n1", &["qemu-aarch64"]);
+}
+
+#[test]
+#[cfg(target_arch = "x86_64")]
+fn avx512_code_is_right_when_split_for_this_machine() {
+    // The same IR, with its eight lanes, compiled for a processor that any x86-64 can stand for.
+    let (folder, roe) = (Folder::new(), repository("benches/kernels/roe.c"));
+    folder.run("clang", &["-c", "-emit-llvm", &roe]);
+    let ir = folder.run("crout", &["roe.bc", "--cpu=x86-64-v4", "--kernel=roe(in[10], out[5])", "-S"]);
+    assert!(ir.contains("<8 x double>"));
+    folder.write("wide.ll", ir.replace("x86-64-v4", "x86-64"));
+    folder.run(
+        "crout",
+        &[
+            "roe.bc",
+            "--kernel=roe(in[10], out[5]) as plain",
+            "--order=forward",
+            "--only-generated",
+            "-o",
+            "plain.o",
+        ],
+    );
+    folder
+        .run("clang", &[&repository("tests/callers/widths.c"), "wide.ll", "plain.o", "-lm", "-o", "widths"]);
+    assert!(folder.run("./widths", &[""; 0]).ends_with(" 0 wrong\n"));
+}
