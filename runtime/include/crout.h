@@ -12,17 +12,22 @@
 
 #ifdef __clang__
 
+/* Each mark brings a pointer to this function into the object file, and the pass defines it. */
+#define CROUT_NO_PASS_ CROUT_KERNEL_needs_the_crout_pass__compile_with_fpass_plugin_or_run_the_crout_driver
+
 #ifdef __cplusplus
-extern "C"
-#endif
-void CROUT_KERNEL_needs_the_crout_pass__compile_with_fpass_plugin_or_run_the_crout_driver(void);
-
-/* Each mark refers to this function. If no pass has run, the linker names the one above. */
-static __inline__ __attribute__((retain, unused)) void crout_unhandled_mark(void) {
-    CROUT_KERNEL_needs_the_crout_pass__compile_with_fpass_plugin_or_run_the_crout_driver();
+extern "C" void CROUT_NO_PASS_(void);
+extern "C++" {
+template <int> struct crout_mark_ { static void (*const witness)(void); };
+template <int N> __attribute__((used)) void (*const crout_mark_<N>::witness)(void) = CROUT_NO_PASS_;
 }
+#define CROUT_WITNESS_ &crout_mark_<0>::witness
+#else
+void CROUT_NO_PASS_(void);
+#define CROUT_WITNESS_ &(void (*)(void)){CROUT_NO_PASS_}
+#endif
 
-#define CROUT_KERNEL(spec) __attribute__((used, annotate("crout.kernel:" spec, &crout_unhandled_mark)))
+#define CROUT_KERNEL(spec) __attribute__((used, annotate("crout.kernel:" spec, CROUT_WITNESS_)))
 
 #else
 

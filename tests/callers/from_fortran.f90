@@ -16,6 +16,7 @@ program caller
   call shaped_jacobian(x(1:3:2), k, y(6:1:-2), jac)
   if (any(y /= [0, 4, 0, 3, 0, 30])) error stop 3
   if (any(jac /= reshape([15, 0, 4, 10, 1, 0], [3, 2]))) error stop 4
-  if (sized_jacobian(2_8, x, k, gradient) /= 25 .or. any(gradient(1, :) /= [20, -10, 5])) error stop 5
+  y(1) = sized_jacobian(2_8, x, k, gradient)
+  if (y(1) /= 25 .or. any(gradient(1, :) /= [20, -10, 5])) error stop 5
   print *, 'ok'
 end program

@@ -19,7 +19,7 @@ fn c_and_cpp_call_c_kernels() {
     for (compiler, language) in [("gcc", "-xc"), ("clang", "-xc"), ("g++", "-xc++")] {
         folder.run(
             compiler,
-            &["-Wall", "-Werror", "-I.", "generated.o", language, &caller("from_c.c"), "-o", "caller"],
+            &["-Wall", "-Werror", "-I.", "generated.o", language, &caller("from_c.c"), "-lm", "-o", "caller"],
         );
         assert!(folder.run("./caller", &[""; 0]).ends_with(" 0 wrong\n"));
     }
@@ -36,7 +36,8 @@ fn rust_calls_c_kernels() {
 #[test]
 fn c_calls_rust_kernels() {
     let folder = generate("conventions.rs", "api.h");
-    folder.run("gcc", &["-Wall", "-Werror", "-I.", &caller("to_rust.c"), "generated.o", "-o", "caller"]);
+    folder
+        .run("gcc", &["-Wall", "-Werror", "-I.", &caller("to_rust.c"), "generated.o", "-lm", "-o", "caller"]);
     assert!(folder.run("./caller", &[""; 0]).ends_with(" 0 wrong\n"));
 }
 

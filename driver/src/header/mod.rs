@@ -90,8 +90,15 @@ impl<'a> Declaration<'a> {
         for (at, parameter) in interface.parameters.iter().enumerate() {
             let name = parameter_name(parameter, at);
             match &parameter.passing {
-                // C would put a pair of floats in one register.
-                Passing::Registers(pieces) if pieces.len() > 1 && pieces[0].size < 8 => {
+                // C would put two narrow values in one register.
+                Passing::Registers(pieces)
+                    if pieces.len() > 1
+                        && pieces[0].size < 8
+                        && matches!(
+                            pieces[1].members[0].1,
+                            Primitive::Float(Scalar::F32) | Primitive::Int { bits: ..64, .. }
+                        ) =>
+                {
                     for (piece, record) in pieces.iter().enumerate() {
                         let kind = declaration.value(&format!("{name}_{piece}"), members_of(record));
                         declaration.parameters.push((format!("{name}_{piece}"), kind));

@@ -10,7 +10,7 @@ use crate::spec::Spec;
 
 const PREFIX: &str = "crout.kernel:";
 
-/// What a mark calls when no pass has removed it, so that the linker's complaint says what to do.
+/// What a mark refers to, so that the linker's complaint says what to do.
 const UNHANDLED: &str =
     "CROUT_KERNEL_needs_the_crout_pass__compile_with_fpass_plugin_or_run_the_crout_driver";
 

@@ -24,6 +24,10 @@ pub fn emit<'ctx>(
     for flag in ["cold", "noinline", "noimplicitfloat"] {
         add_flag(module, function, flag);
     }
+    // It seldom runs, so a long one is not worth the optimiser's time.
+    if careful.routine.steps.len() > 2000 {
+        add_flag(module, function, "optnone");
+    }
     let sweep = sweep_function(module, careful.routine.entry_type, careful.precision)?;
 
     let mut emitter = Emitter::new(module, blueprint, &careful.routine, function);

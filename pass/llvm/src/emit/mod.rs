@@ -7,7 +7,7 @@ mod routine;
 mod select;
 mod thunk;
 
-use crout_graph::expr::NodeId;
+use crout_graph::expr::{NodeId, NodeMap, Ref};
 use crout_graph::lower::Step;
 use crout_graph::{GuardAction, Jacobian, Machine};
 use inkwell::AddressSpace;
@@ -58,17 +58,7 @@ pub fn emit<'ctx>(module: &Module<'ctx>, blueprint: &Blueprint<'ctx>) -> Result<
         function.set_linkage(Linkage::WeakODR);
     }
 
-    // LLVM does not align the stack for spills alone, and half of them would straddle a cache line.
-    let register = u64::from(blueprint.machine.vector_bits / 8);
-    let graph = &blueprint.jacobian.fast.graph;
-    let is_wide = |id: &NodeId| u64::from(graph[*id].ty.lanes) * graph[*id].ty.scalar.bytes() > 16;
-    if blueprint.jacobian.fast.computed().filter(is_wide).count() > 2 * blueprint.machine.registers as usize {
-        let context = module.get_context();
-        function.add_attribute(
-            AttributeLoc::Function,
-            context.create_enum_attribute(Attribute::get_named_enum_kind_id("alignstack"), register),
-        );
-    }
+    tune_back_end(module, blueprint, function);
 
     let careful = blueprint
         .jacobian
@@ -82,6 +72,27 @@ pub fn emit<'ctx>(module: &Module<'ctx>, blueprint: &Blueprint<'ctx>) -> Result<
     match [function].into_iter().chain(careful).all(|function| function.verify(false)) {
         true => Ok(()),
         false => Err(Error::internal(format_args!("the IR of `{symbol}` is invalid"))),
+    }
+}
+
+fn tune_back_end<'ctx>(module: &Module<'ctx>, blueprint: &Blueprint<'ctx>, function: FunctionValue<'ctx>) {
+    let (routine, machine) = (&blueprint.jacobian.fast, &blueprint.machine);
+    let graph = &routine.graph;
+    // LLVM does not align the stack for spills alone, and half of them would straddle a cache line.
+    let is_wide = |id: &NodeId| u64::from(graph[*id].ty.lanes) * graph[*id].ty.scalar.bytes() > 16;
+    if routine.computed().filter(is_wide).count() > 2 * machine.registers as usize {
+        let alignment = module.get_context().create_enum_attribute(
+            Attribute::get_named_enum_kind_id("alignstack"),
+            (machine.vector_bits / 8).into(),
+        );
+        function.add_attribute(AttributeLoc::Function, alignment);
+    }
+    // The optimising back end takes time quadratic in the uses of one value: minutes, past this.
+    const MOST_USES: u32 = 40_000;
+    let mut uses = NodeMap::new(graph, 0);
+    routine.computed().flat_map(|id| graph[id].operands()).for_each(|operand| uses[operand.node()] += 1);
+    if graph.ids().any(|id| id != Ref::TRUE.node() && uses[id] > MOST_USES) {
+        ["optnone", "noinline"].into_iter().for_each(|flag| add_flag(module, function, flag));
     }
 }
 

@@ -492,7 +492,11 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                         "this reaches element {index} of {}, outside the size that the spec gives",
                         window.description
                     ))
-                    .help("correct the size in the spec")
+                    .help(if size > element as u64 && self.precision == Scalar::F32 {
+                        "correct the size in the spec; inputs and outputs cannot mix `float` and `double`"
+                    } else {
+                        "correct the size in the spec"
+                    })
                 }
                 None => Error::invalid(format_args!(
                     "this reaches {size} bytes at offset {} of an object of {end} bytes",

@@ -5,6 +5,7 @@ use std::cell::{OnceCell, RefCell};
 use inkwell::context::ContextRef;
 use inkwell::memory_buffer::MemoryBuffer;
 use inkwell::module::Module;
+use llvm_sys::core::{LLVMContextSetDiscardValueNames, LLVMContextShouldDiscardValueNames};
 
 use crate::ir::Value;
 use crate::{Error, Result};
@@ -63,7 +64,15 @@ pub fn parse_module<'ctx>(
     name: &str,
 ) -> std::result::Result<Module<'ctx>, String> {
     let buffer = MemoryBuffer::create_from_memory_range_copy(contents, name);
-    context.create_module_from_ir(buffer).map_err(|message| message.to_string())
+    // SAFETY: the context is live. Clang's drops the names of values, which IR text cannot do without.
+    let parsed = unsafe {
+        let discards = LLVMContextShouldDiscardValueNames(context.raw());
+        LLVMContextSetDiscardValueNames(context.raw(), 0);
+        let parsed = context.create_module_from_ir(buffer);
+        LLVMContextSetDiscardValueNames(context.raw(), discards);
+        parsed
+    };
+    parsed.map_err(|message| message.to_string())
 }
 
 fn defined_in<'ctx>(module: &Module<'ctx>, symbol: &str) -> Option<Value<'ctx>> {
