@@ -1,13 +1,14 @@
 //! Adds a Jacobian function to the module.
 
 mod arithmetic;
+mod blocks;
 mod calls;
 mod careful;
 mod routine;
 mod select;
 mod thunk;
 
-use crout_graph::expr::{NodeId, NodeMap, Ref};
+use crout_graph::expr::NodeId;
 use crout_graph::lower::Step;
 use crout_graph::{GuardAction, Jacobian, Machine};
 use inkwell::AddressSpace;
@@ -58,7 +59,7 @@ pub fn emit<'ctx>(module: &Module<'ctx>, blueprint: &Blueprint<'ctx>) -> Result<
         function.set_linkage(Linkage::WeakODR);
     }
 
-    tune_back_end(module, blueprint, function);
+    align_stack(module, blueprint, function);
 
     let careful = blueprint
         .jacobian
@@ -75,7 +76,7 @@ pub fn emit<'ctx>(module: &Module<'ctx>, blueprint: &Blueprint<'ctx>) -> Result<
     }
 }
 
-fn tune_back_end<'ctx>(module: &Module<'ctx>, blueprint: &Blueprint<'ctx>, function: FunctionValue<'ctx>) {
+fn align_stack<'ctx>(module: &Module<'ctx>, blueprint: &Blueprint<'ctx>, function: FunctionValue<'ctx>) {
     let (routine, machine) = (&blueprint.jacobian.fast, &blueprint.machine);
     let graph = &routine.graph;
     // LLVM does not align the stack for spills alone, and half of them would straddle a cache line.
@@ -86,13 +87,6 @@ fn tune_back_end<'ctx>(module: &Module<'ctx>, blueprint: &Blueprint<'ctx>, funct
             (machine.vector_bits / 8).into(),
         );
         function.add_attribute(AttributeLoc::Function, alignment);
-    }
-    // The optimising back end takes time quadratic in the uses of one value: minutes, past this.
-    const MOST_USES: u32 = 40_000;
-    let mut uses = NodeMap::new(graph, 0);
-    routine.computed().flat_map(|id| graph[id].operands()).for_each(|operand| uses[operand.node()] += 1);
-    if graph.ids().any(|id| id != Ref::TRUE.node() && uses[id] > MOST_USES) {
-        ["optnone", "noinline"].into_iter().for_each(|flag| add_flag(module, function, flag));
     }
 }
 

@@ -15,11 +15,6 @@ use rustc_hash::FxHashMap;
 use super::{Blueprint, call_like, original};
 use crate::Result;
 
-/// LLVM's time grows faster than the length of a block, so a routine of more steps than this is cut
-/// into short ones.
-const LONGEST_BLOCK: usize = 12_000;
-const SHORT_BLOCK: usize = 1000;
-
 pub struct Emitter<'a, 'ctx> {
     pub module: &'a Module<'ctx>,
     pub context: ContextRef<'ctx>,
@@ -77,10 +72,9 @@ impl<'a, 'ctx> Emitter<'a, 'ctx> {
         {
             self.sink = Some(self.builder.build_alloca(self.context.i128_type(), "sink")?);
         }
+        let blocks = self.plan_blocks()?;
         for (at, step) in self.routine.steps.iter().enumerate() {
-            if self.routine.steps.len() > LONGEST_BLOCK && at % SHORT_BLOCK == SHORT_BLOCK - 1 {
-                self.start_block()?;
-            }
+            self.cut_before_step(at, &blocks)?;
             match *step {
                 Step::Compute(id) => self.compute(id)?,
                 Step::Guard(guard) => {
@@ -174,7 +168,7 @@ impl<'a, 'ctx> Emitter<'a, 'ctx> {
 
     /// A value that has been computed, or a constant.
     pub fn value(&mut self, value: Ref) -> Result<BasicValueEnum<'ctx>> {
-        if self.graph.is_constant(value) {
+        if self.graph.is_constant(value) && !self.values.contains_key(&value.positive()) {
             return Ok(self.constant(value));
         }
         if let Some(&known) = self.values.get(&value) {
@@ -311,27 +305,6 @@ impl<'a, 'ctx> Emitter<'a, 'ctx> {
             often,
         ]);
         branch.set_metadata(weights, self.context.get_kind_id("prof")).expect("the weights are a node");
-        self.builder.position_at_end(next);
-        Ok(())
-    }
-
-    /// Ends the block with a detour that is never taken, though LLVM cannot tell and so cannot undo it.
-    fn start_block(&mut self) -> Result<()> {
-        let int = self.context.i32_type();
-        let ty = int.fn_type(&[int.into()], false);
-        let nothing =
-            self.context.create_inline_asm(ty, String::new(), "=r,0".to_owned(), true, false, None, false);
-        let hidden_zero = || self.builder.build_indirect_call(ty, nothing, &[int.const_zero().into()], "");
-        let zero = hidden_zero()?.try_as_basic_value().unwrap_basic().into_int_value();
-        let detour = self.context.insert_basic_block_after(
-            self.builder.get_insert_block().expect("the builder is positioned"),
-            "",
-        );
-        let next = self.context.insert_basic_block_after(detour, "");
-        self.builder.build_switch(zero, detour, &[(int.const_zero(), next)])?;
-        self.builder.position_at_end(detour);
-        hidden_zero()?;
-        self.builder.build_unconditional_branch(next)?;
         self.builder.position_at_end(next);
         Ok(())
     }

@@ -1,0 +1,78 @@
+//! Keeps LLVM's time near-linear on a very long routine.
+//!
+//! That time grows faster than the length of a block, and with the square of the uses of one
+//! value. So the routine is cut into short blocks, each with its own copy of the busiest values.
+
+use crout_graph::expr::{NodeMap, Ref};
+use inkwell::values::{BasicValue, PointerValue};
+
+use super::routine::Emitter;
+use crate::Result;
+
+/// A routine of at most this many steps is left whole.
+const LONGEST_WHOLE: usize = 12_000;
+const BLOCK_LENGTH: usize = 1000;
+const MOST_USES: u32 = 2000;
+
+/// The busiest values, each with the stack slot that it is copied through.
+pub struct Blocks<'ctx>(Option<Vec<(Ref, PointerValue<'ctx>)>>);
+
+impl<'ctx> Emitter<'_, 'ctx> {
+    /// To be called in the entry block.
+    pub fn plan_blocks(&self) -> Result<Blocks<'ctx>> {
+        if self.routine.steps.len() <= LONGEST_WHOLE {
+            return Ok(Blocks(None));
+        }
+        let mut uses = NodeMap::new(self.graph, 0);
+        self.routine
+            .computed()
+            .flat_map(|id| self.graph[id].operands())
+            .for_each(|operand| uses[operand.node()] += 1);
+        let busiest =
+            self.graph.ids().filter(|&id| uses[id] > MOST_USES && self.graph[id].ty.scalar.is_float());
+        let slots = busiest
+            .map(|id| Ok((id.into(), self.builder.build_alloca(self.llvm_type(self.graph[id].ty), "")?)));
+        Ok(Blocks(Some(slots.collect::<Result<_>>()?)))
+    }
+
+    pub fn cut_before_step(&mut self, step: usize, blocks: &Blocks<'ctx>) -> Result<()> {
+        let Some(busiest) = blocks.0.as_ref().filter(|_| step % BLOCK_LENGTH == BLOCK_LENGTH - 1) else {
+            return Ok(());
+        };
+        self.add_detour()?;
+        for &(value, slot) in busiest {
+            if self.graph.is_constant(value) || self.values.contains_key(&value) {
+                let old = self.value(value)?;
+                self.builder.build_store(slot, old)?;
+                let new = self.builder.build_load(old.get_type(), slot, "")?;
+                new.as_instruction_value()
+                    .expect("a load is an instruction")
+                    .set_volatile(true)
+                    .expect("a load may be volatile");
+                self.values.insert(value, new);
+            }
+        }
+        Ok(())
+    }
+
+    /// Ends the block with a branch that is never taken, though LLVM cannot tell and so cannot undo it.
+    fn add_detour(&mut self) -> Result<()> {
+        let int = self.context.i32_type();
+        let ty = int.fn_type(&[int.into()], false);
+        let nothing =
+            self.context.create_inline_asm(ty, String::new(), "=r,0".to_owned(), true, false, None, false);
+        let hidden_zero = || self.builder.build_indirect_call(ty, nothing, &[int.const_zero().into()], "");
+        let zero = hidden_zero()?.try_as_basic_value().unwrap_basic().into_int_value();
+        let detour = self.context.insert_basic_block_after(
+            self.builder.get_insert_block().expect("the builder is positioned"),
+            "",
+        );
+        let next = self.context.insert_basic_block_after(detour, "");
+        self.builder.build_switch(zero, detour, &[(int.const_zero(), next)])?;
+        self.builder.position_at_end(detour);
+        hidden_zero()?;
+        self.builder.build_unconditional_branch(next)?;
+        self.builder.position_at_end(next);
+        Ok(())
+    }
+}
