@@ -16,7 +16,9 @@ config.test_format = lit.formats.ShTest(execute_external=False)
 config.suffixes = [".c", ".cpp", ".ll", ".f90", ".rs"]
 config.test_exec_root = os.path.abspath(lit_config.params["out"])
 config.environment["PATH"] = os.pathsep.join([output_of("llvm-config-22", "--bindir"), os.environ["PATH"]])
-config.environment.update({name: value for name, value in os.environ.items() if name == "HOME" or "RUST" in name})
+config.environment.update(
+    {name: value for name, value in os.environ.items() if name == "HOME" or "RUST" in name}
+)
 config.substitutions += [
     ("%crout", crout),
     ("%plugin", output_of(crout, "--print-plugin")),

@@ -47,13 +47,13 @@ fn c_complex_numbers() {
 
 #[test]
 fn c_control_flow_and_memory() {
-    check_file("control.c", "clang", &[], 17);
+    check_file("control.c", "clang", &[], 18);
 }
 
 #[test]
 fn c_with_fast_math() {
     let path = repository("tests/kernels/control.c");
-    assert_eq!(Folder::new().check(&[&path, "--effort=0", "--cpu=native", "--", "-O3", "-ffast-math"]), 17);
+    assert_eq!(Folder::new().check(&[&path, "--effort=0", "--cpu=native", "--", "-O3", "-ffast-math"]), 18);
 }
 
 #[test]

@@ -159,3 +159,7 @@ CROUT_KERNEL("(in[2], param) -> out") double clamped_member(const double *x, int
     s.v[s.tag < 0 ? 0 : s.tag < 3 ? s.tag : 2] += x[1];
     return s.v[(s.tag & 63) % 2];
 }
+
+CROUT_KERNEL("(in[256], in) -> out") double wrapping_index(const double *x, double t) {
+    return x[(unsigned char)(3 * (int)(90 + 20 * t))] * t;
+}

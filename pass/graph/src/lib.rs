@@ -37,6 +37,8 @@ pub struct Options {
     /// Keep the kernel's own outputs bit for bit.
     pub strict: bool,
     pub machine: Machine,
+    /// Leaves out the rules for NaNs and ties, so that the benchmark can measure their cost.
+    pub reckless: bool,
 }
 
 /// Code for a kernel's outputs and Jacobian.
@@ -58,7 +60,8 @@ pub fn differentiate_with(
     options: &Options,
     choose_plan: impl FnOnce(&mut Linearized) -> Plan,
 ) -> Jacobian {
-    let kernel = gate::gate(&simplify(source, options.strict));
+    let kernel = simplify(source, options.strict);
+    let kernel = if options.reckless { kernel } else { gate::gate(&kernel) };
     let mut linearized = linearize::linearize(kernel, options);
     let plan = choose_plan(&mut linearized);
     let accumulated = accumulate::accumulate(&mut linearized, &plan, options);

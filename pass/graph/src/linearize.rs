@@ -82,7 +82,8 @@ impl Linearized {
 
 pub(crate) fn linearize(kernel: Kernel, options: &Options) -> Linearized {
     let split_quotients = matches!(options.strategy, Strategy::Search { .. });
-    let mut linearized = linearize_with(kernel, Care::Fast, split_quotients);
+    let mut linearized =
+        linearize_with(kernel, if options.reckless { Care::Reckless } else { Care::Fast }, split_quotients);
     if !options.propagation.constants {
         let graph = &mut linearized.kernel.graph;
         for edge in &mut linearized.edges {
@@ -196,7 +197,7 @@ impl Row {
         let singular = node.op == Op::Div || matches!(node.op, Op::Call(function) if function.needs_gate());
         let mut row = Self { id, entries: SmallVec::new(), scale: None, singular };
         let is_active = |value: Ref| value != Ref::NONE && active[value.node()];
-        match as_quotient(graph, id).filter(|_| care == Care::Fast) {
+        match as_quotient(graph, id).filter(|_| care != Care::Careful) {
             Some((numerator, divisor, reciprocal)) if is_active(divisor) => {
                 row.singular = true;
                 if split && is_active(numerator) {

@@ -8,6 +8,8 @@ use crate::special::digamma;
 /// Which of two formulas to use where the cheap one breaks down at some points.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Care {
+    /// Wrong at ties and at such points; only for measuring what the others cost.
+    Reckless,
     /// May be NaN at such points, which sends them to the careful routine. Never finite and wrong.
     Fast,
     Careful,
@@ -25,7 +27,7 @@ pub fn partial(graph: &mut Graph, id: NodeId, position: usize, care: Care) -> Op
             let reciprocal = graph.reciprocal(b, c);
             match (position, care) {
                 (0, _) => reciprocal,
-                (_, Care::Fast) => -graph.mul(value, reciprocal),
+                (_, Care::Fast | Care::Reckless) => -graph.mul(value, reciprocal),
                 (_, Care::Careful) => -graph.div(value, b, c),
             }
         }
@@ -187,7 +189,7 @@ impl Call<'_> {
 
     /// In the careful routine, `result` is zero wherever `factor` is.
     fn vanishing_with(&mut self, factor: Ref, result: Ref) -> Ref {
-        if self.care == Care::Fast {
+        if self.care != Care::Careful {
             return result;
         }
         let vanishes = self.is_zero(factor);
@@ -200,7 +202,7 @@ impl Call<'_> {
     }
 
     fn ratio(&mut self, numerator: Ref, denominator: Ref) -> Ref {
-        if self.care == Care::Fast {
+        if self.care != Care::Careful {
             let reciprocal = self.over(1.0, denominator);
             return self.graph.mul(numerator, reciprocal);
         }
@@ -212,7 +214,7 @@ impl Call<'_> {
     fn only_if(&mut self, condition: Ref, value: Ref) -> Ref {
         let nan = self.graph.constant_like(value, f64::NAN);
         let fine = self.graph.or(condition, !self.gate);
-        self.graph.select(fine, value, nan)
+        if self.care == Care::Reckless { value } else { self.graph.select(fine, value, nan) }
     }
 
     /// Whether the value is far enough from zero to have all its digits.
@@ -267,13 +269,13 @@ impl Call<'_> {
     /// -1, 0 or 1.
     fn sign(&mut self, value: Ref) -> Ref {
         let (unit, vanishes) = (self.call(Function::Copysign, &[self.one, value]), self.is_zero(value));
-        indicator(self.graph, !vanishes, unit)
+        if self.care == Care::Reckless { unit } else { indicator(self.graph, !vanishes, unit) }
     }
 
     fn halved_at_tie(&mut self, share: Ref) -> Ref {
         let tie = self.graph.float_test(FloatTest::Eq, self.x, self.y);
         let half = self.graph.constant_like(share, 0.5);
-        self.graph.select(tie, half, share)
+        if self.care == Care::Reckless { share } else { self.graph.select(tie, half, share) }
     }
 
     /// Half the difference of the neighbouring orders, which holds at zero too.

@@ -39,6 +39,9 @@ pub struct Options {
     /// Print operation counts to standard error
     #[arg(long)]
     pub stats: bool,
+    /// For the benchmark alone: gives wrong results at ties and singular points
+    #[arg(long, hide = true)]
+    unstable_without_nan_rules: bool,
 
     #[command(flatten)]
     pub limits: Limits,
@@ -114,6 +117,7 @@ impl Options {
             },
             strict: self.is_strict(),
             machine,
+            reckless: self.unstable_without_nan_rules,
         }
     }
 }

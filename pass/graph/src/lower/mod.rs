@@ -71,7 +71,9 @@ pub(crate) fn lower(linearized: &Linearized, accumulated: &Accumulated, options:
     let (machine, size) = (&options.machine, linearized.inputs() * linearized.outputs());
     let mut kernel = linearized.kernel.clone();
     let writes = stores::lay_out(&mut kernel.graph, kernel.precision, &accumulated.pieces, size, machine);
-    let mut draft = Draft { kernel, writes, witnesses: witness::choose(linearized, &accumulated.results) };
+    let witnesses =
+        if options.reckless { Vec::new() } else { witness::choose(linearized, &accumulated.results) };
+    let mut draft = Draft { kernel, writes, witnesses };
     draft.rewrite(|graph, roots| fuse::fuse(graph, roots, machine));
     if matches!(options.strategy, Strategy::Search { .. }) {
         draft.rewrite(|graph, roots| pack::pack(graph, roots, machine));

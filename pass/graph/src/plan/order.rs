@@ -48,7 +48,9 @@ pub(super) fn bounded_pivot_order(
         Order::Markowitz => pattern.greedy(&rest, |_, degree| degree as i64)?,
         Order::Vlr => {
             let degrees = dependency_degrees(linearized);
-            pattern.greedy(&rest, |vertex, degree| if degree <= 1 { i64::MIN } else { degree as i64 - degrees[vertex.index()] as i64 })?;
+            pattern.greedy(&rest, |vertex, degree| {
+                if degree <= 1 { i64::MIN } else { degree as i64 - degrees[vertex.index()] as i64 }
+            })?;
         }
     }
     Some(pattern.pivots)
@@ -96,9 +98,7 @@ impl Pattern {
 
     /// Repeatedly eliminates the vertex whose degree gives the least score.
     fn greedy(&mut self, vertices: &[Vertex], score: impl Fn(Vertex, usize) -> i64) -> Option<()> {
-        let key = |pattern: &Self, vertex: Vertex| {
-            Reverse((score(vertex, pattern.degree(vertex)), vertex))
-        };
+        let key = |pattern: &Self, vertex: Vertex| Reverse((score(vertex, pattern.degree(vertex)), vertex));
         let mut waiting = vec![false; self.successors.len()];
         vertices.iter().for_each(|vertex| waiting[vertex.index()] = true);
         let mut heap: BinaryHeap<_> = vertices.iter().map(|&vertex| key(self, vertex)).collect();

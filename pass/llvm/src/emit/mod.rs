@@ -4,6 +4,7 @@ mod arithmetic;
 mod blocks;
 mod calls;
 mod careful;
+mod exits;
 mod routine;
 mod select;
 mod thunk;

@@ -8,11 +8,11 @@ use inkwell::basic_block::BasicBlock;
 use inkwell::builder::Builder;
 use inkwell::context::ContextRef;
 use inkwell::module::{Linkage, Module};
-use inkwell::types::{BasicType, BasicTypeEnum, VectorType};
-use inkwell::values::{BasicValue, BasicValueEnum, FunctionValue, InstructionOpcode, IntValue, PointerValue};
+use inkwell::types::{BasicTypeEnum, VectorType};
+use inkwell::values::{BasicValue, BasicValueEnum, FunctionValue, IntValue, PointerValue};
 use rustc_hash::FxHashMap;
 
-use super::{Blueprint, call_like, original};
+use super::Blueprint;
 use crate::Result;
 
 pub struct Emitter<'a, 'ctx> {
@@ -26,7 +26,7 @@ pub struct Emitter<'a, 'ctx> {
     pub values: FxHashMap<Ref, BasicValueEnum<'ctx>>,
     /// Addresses that were made as pointers, which LLVM can reason about.
     pointers: FxHashMap<Ref, PointerValue<'ctx>>,
-    failures: FxHashMap<GuardAction, BasicBlock<'ctx>>,
+    pub failures: FxHashMap<GuardAction, BasicBlock<'ctx>>,
     /// Where a store goes when its condition is false.
     sink: Option<PointerValue<'ctx>>,
 }
@@ -77,10 +77,7 @@ impl<'a, 'ctx> Emitter<'a, 'ctx> {
             self.cut_before_step(at, &blocks)?;
             match *step {
                 Step::Compute(id) => self.compute(id)?,
-                Step::Guard(guard) => {
-                    let failure = self.failure(guard.action)?;
-                    self.leave_if(guard.when, failure)?;
-                }
+                Step::Guard(guard) => self.guard(guard)?,
                 Step::Store(store) => self.store(store)?,
                 Step::Write(piece) => {
                     let (address, value) =
@@ -103,24 +100,10 @@ impl<'a, 'ctx> Emitter<'a, 'ctx> {
                     )?;
                 }
                 Step::FallBack(when) => {
-                    let block = self.aside("careful", |this| {
-                        let result = this
-                            .forward_call(careful.expect("a routine that falls back has a careful twin"))?;
-                        this.builder
-                            .build_return(result.as_ref().map(|value| value as &dyn BasicValue<'ctx>))?;
-                        Ok(())
-                    })?;
-                    self.leave_if(when, block)?;
+                    self.fall_back(when, careful.expect("a routine that falls back has a careful twin"))?
                 }
             }
         }
-        Ok(())
-    }
-
-    pub fn finish(mut self) -> Result<()> {
-        let returned = self.function.get_type().get_return_type();
-        let value = returned.map(|ty| self.assemble(ty, &mut self.routine.returned.iter())).transpose()?;
-        self.builder.build_return(value.as_ref().map(|value| value as &dyn BasicValue<'ctx>))?;
         Ok(())
     }
 
@@ -187,7 +170,7 @@ impl<'a, 'ctx> Emitter<'a, 'ctx> {
         Ok(self.value(value)?.into_int_value())
     }
 
-    fn pointer(&mut self, address: Ref) -> Result<PointerValue<'ctx>> {
+    pub fn pointer(&mut self, address: Ref) -> Result<PointerValue<'ctx>> {
         if let Some(&pointer) = self.pointers.get(&address) {
             return Ok(pointer);
         }
@@ -275,110 +258,6 @@ impl<'a, 'ctx> Emitter<'a, 'ctx> {
         global.set_constant(true);
         global.set_linkage(Linkage::Private);
         global
-    }
-
-    /// Fills a new block off the main path.
-    fn aside(&mut self, name: &str, fill: impl FnOnce(&mut Self) -> Result<()>) -> Result<BasicBlock<'ctx>> {
-        let (main, block) = (
-            self.builder.get_insert_block().expect("the builder is positioned"),
-            self.context.append_basic_block(self.function, name),
-        );
-        self.builder.position_at_end(block);
-        fill(self)?;
-        self.builder.position_at_end(main);
-        Ok(block)
-    }
-
-    /// Branches to a block that is expected never to run.
-    fn leave_if(&mut self, condition: Ref, rare: BasicBlock<'ctx>) -> Result<()> {
-        let next = self.context.insert_basic_block_after(
-            self.builder.get_insert_block().expect("the builder is positioned"),
-            "",
-        );
-        let condition = self.int(condition)?;
-        let branch = self.builder.build_conditional_branch(condition, rare, next)?;
-        let [seldom, often] =
-            [1, 1 << 20].map(|weight| self.context.i32_type().const_int(weight, false).into());
-        let weights = self.context.metadata_node(&[
-            self.context.metadata_string("branch_weights").into(),
-            seldom,
-            often,
-        ]);
-        branch.set_metadata(weights, self.context.get_kind_id("prof")).expect("the weights are a node");
-        self.builder.position_at_end(next);
-        Ok(())
-    }
-
-    fn failure(&mut self, action: GuardAction) -> Result<BasicBlock<'ctx>> {
-        if let Some(&block) = self.failures.get(&action) {
-            return Ok(block);
-        }
-        let block = self.aside("fail", |this| {
-            let complaint = match action {
-                GuardAction::RunOriginal => this
-                    .forward_call(original(this.blueprint))
-                    .map(|_| "the kernel returned from a path that should abort")?,
-                GuardAction::OutOfBounds => "an index or pointer is outside its array",
-                GuardAction::WrongArgument => {
-                    "an argument does not have the value or shape that the spec fixes"
-                }
-            };
-            this.abort(
-                &format!("{}_jacobian: {complaint}\n", this.blueprint.name),
-                this.blueprint.processor.triple.contains("linux"),
-            )
-        })?;
-        self.failures.insert(action, block);
-        Ok(block)
-    }
-
-    /// Calls a function with as many of this one's arguments as it takes.
-    fn forward_call(&mut self, callee: FunctionValue<'ctx>) -> Result<Option<BasicValueEnum<'ctx>>> {
-        let arguments: Vec<_> =
-            self.function.get_param_iter().take(callee.count_params() as usize).map(Into::into).collect();
-        call_like(&self.builder, callee, &arguments)
-    }
-
-    /// Builds a value of the return type from its scalars.
-    fn assemble(
-        &mut self,
-        ty: BasicTypeEnum<'ctx>,
-        scalars: &mut std::slice::Iter<'_, Ref>,
-    ) -> Result<BasicValueEnum<'ctx>> {
-        let mut whole = ty.const_zero();
-        let members: Vec<BasicTypeEnum<'ctx>> = match ty {
-            BasicTypeEnum::StructType(ty) => ty.get_field_types(),
-            BasicTypeEnum::ArrayType(ty) => vec![ty.get_element_type(); ty.len() as usize],
-            BasicTypeEnum::VectorType(ty) => vec![ty.get_element_type(); ty.get_size() as usize],
-            BasicTypeEnum::PointerType(_) => {
-                return Ok(self.pointer(*scalars.next().expect("each scalar is returned"))?.into());
-            }
-            _ => {
-                let value = self.value(*scalars.next().expect("each scalar is returned"))?;
-                return Ok(self.builder.build_cast(
-                    InstructionOpcode::BitCast,
-                    value,
-                    ty.as_basic_type_enum(),
-                    "",
-                )?);
-            }
-        };
-        for (index, member) in (0..).zip(members) {
-            let member = self.assemble(member, scalars)?;
-            whole = match whole {
-                BasicValueEnum::VectorValue(vector) => {
-                    self.builder.build_insert_element(vector, member, self.word(index.into()), "")?.into()
-                }
-                BasicValueEnum::ArrayValue(array) => {
-                    self.builder.build_insert_value(array, member, index, "")?.as_basic_value_enum()
-                }
-                other => self
-                    .builder
-                    .build_insert_value(other.into_struct_value(), member, index, "")?
-                    .as_basic_value_enum(),
-            };
-        }
-        Ok(whole)
     }
 }
 

@@ -115,7 +115,7 @@ impl<'ctx> Body<'ctx> {
 
     fn assign_slots(&mut self) {
         let mut shared = self.function.parameters();
-        let mut loops = vec![0..self.stops.len()];
+        let mut loops = Vec::from_iter(std::iter::once(0..self.stops.len()));
         for (position, &stop) in self.stops.iter().enumerate() {
             loops.extend(self.repeats.get(&position).map(|&end| position..end));
             let Stop::Block(block) = stop else {

@@ -104,9 +104,12 @@ impl Facts {
             Op::Select => self.range_of_select(graph, node, &mut Vec::new()),
             Op::Convert(Conversion::SignExtend | Conversion::Truncate) => a,
             Op::Convert(Conversion::ZeroExtend) if a.low >= 0 => a,
-            Op::Convert(Conversion::ZeroExtend) => {
-                Range { low: 0, high: (1 << graph.scalar(node.args[0]).bits()) - 1, ..a }
-            }
+            Op::Convert(Conversion::ZeroExtend) => Range {
+                low: 0,
+                high: (1 << graph.scalar(node.args[0]).bits()) - 1,
+                step: (a.step & -a.step).max(1),
+                ..a
+            },
             Op::Int(IntOp::Add) => a.plus(b),
             Op::Int(IntOp::Sub) => a.plus(b.times(-1)),
             Op::Int(IntOp::Mul) => a.times(constant?),
@@ -250,12 +253,13 @@ impl Range {
         Self { low: self.low.min(other.low), high: self.high.max(other.high), step, residue: self.residue }
     }
 
-    /// Gives up the bounds if they overflow. The step is kept, on the premise that indices do not
-    /// wrap; it is used only to list the elements that an index may name.
+    /// Gives up the bounds if they overflow. Wrapping keeps only a step's power of two, but addresses
+    /// do not wrap, so a 64-bit step is kept whole.
     fn wrapped(self, bits: u32) -> Self {
         let full = Self::full(bits);
         let fits = full.low <= self.low && self.low <= self.high && self.high <= full.high;
-        match (fits, self.step) {
+        match (fits, if fits || bits == 64 { self.step } else { self.step & -self.step & ((1 << bits) - 1) })
+        {
             (true, 0) => self,
             (_, step @ 1..0x4000_0000_0000_0000) => {
                 Self { step, residue: self.residue.rem_euclid(step), ..if fits { self } else { full } }

@@ -4,9 +4,9 @@ use crout_graph::expr::{
     Conversion, FloatTest, Function, Graph, IntOp, IntTest, Ref, Rigor, Scalar, low_bits,
 };
 
-use super::calls::Service;
 use super::control::Frame;
 use super::memory::Origin;
+use super::services::Service;
 use super::{Datum, Evaluator, Path};
 use crate::ir::Value;
 use crate::{Error, Result};

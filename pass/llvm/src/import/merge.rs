@@ -58,6 +58,28 @@ impl Evaluator<'_, '_> {
         Ok(Arrival { state: State { path: fork.both, memory }, values, carried })
     }
 
+    /// Changes memory where a condition holds.
+    pub(super) fn only_where(
+        &mut self,
+        condition: Ref,
+        change: impl FnOnce(&mut Self) -> Result<()>,
+    ) -> Result<()> {
+        let (here, elsewhere) = (self.path_where(condition), self.path_where(!condition));
+        if here == Path::NEVER {
+            return Ok(());
+        }
+        let unchanged = State { path: elsewhere, memory: self.state.memory.clone() };
+        self.state.path = here;
+        change(self)?;
+        let arrival = |state| Arrival { state, values: Default::default(), carried: Vec::new() };
+        self.state = match (self.state.path, elsewhere) {
+            (_, Path::NEVER) => return Ok(()),
+            (Path::NEVER, _) => unchanged,
+            _ => self.merge(arrival(self.state.clone()), arrival(unchanged))?.state,
+        };
+        Ok(())
+    }
+
     fn merge_cells(
         &mut self,
         fork: Fork,

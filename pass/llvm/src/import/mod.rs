@@ -17,6 +17,7 @@ mod control;
 mod datum;
 mod descriptor;
 mod facts;
+mod indexing;
 mod instructions;
 mod integers;
 mod intrinsics;
@@ -25,6 +26,8 @@ mod maths;
 mod memory;
 mod merge;
 mod paths;
+mod places;
+mod services;
 mod unions;
 mod x86;
 

@@ -16,13 +16,9 @@ use std::ffi::c_char;
 fn text<Length: Default + TryInto<usize>>(get: impl FnOnce(&mut Length) -> *const c_char) -> String {
     let mut length = Length::default();
     let start = get(&mut length);
-    match length.try_into() {
-        // SAFETY: LLVM has just said that `length` bytes at `start` are readable.
-        Ok(length) if !start.is_null() => {
-            String::from_utf8_lossy(unsafe { std::slice::from_raw_parts(start.cast(), length) }).into_owned()
-        }
-        _ => String::new(),
-    }
+    let Some(length) = length.try_into().ok().filter(|_| !start.is_null()) else { return String::new() };
+    // SAFETY: LLVM has just said that `length` bytes at `start` are readable.
+    String::from_utf8_lossy(unsafe { std::slice::from_raw_parts(start.cast(), length) }).into_owned()
 }
 
 unsafe extern "C" {

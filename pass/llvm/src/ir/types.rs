@@ -84,8 +84,8 @@ impl<'ctx> Type<'ctx> {
     pub fn member(self, index: usize) -> Self {
         match self.shape() {
             Shape::Vector(element, _) | Shape::Array(element, _) => element,
-            // SAFETY: this is a struct, and the index is in range.
             Shape::Struct(count) if index < count => {
+                // SAFETY: this is a struct, and the index is in range.
                 Self::new(unsafe { LLVMStructGetTypeAtIndex(self.0, index as u32) })
             }
             _ => panic!("no member {index} in {}", self.describe()),
