@@ -1,10 +1,11 @@
 //! The mathematics of Crout: from a kernel's dataflow to straight-line Jacobian code.
 //!
-//! This crate knows nothing of LLVM. [`differentiate`] lists its stages.
+//! This crate knows nothing of LLVM. `fast_routine` lists its stages.
 
 #![forbid(unsafe_code)]
 
 pub mod accumulate;
+mod cases;
 pub mod expr;
 mod gate;
 mod kernel;
@@ -17,6 +18,7 @@ mod simplify;
 mod special;
 mod stats;
 
+pub use cases::{Code, Program, differentiate_by_cases};
 pub use kernel::{Guard, GuardAction, Kernel, Store};
 pub use machine::Machine;
 pub use simplify::simplify;
@@ -60,13 +62,20 @@ pub fn differentiate_with(
     options: &Options,
     choose_plan: impl FnOnce(&mut Linearized) -> Plan,
 ) -> Jacobian {
+    let (fast, stats) = fast_routine(source, options, choose_plan);
+    let careful = fast.has_fallback().then(|| CarefulRoutine::new(source, options));
+    Jacobian { fast, careful, stats }
+}
+
+fn fast_routine(
+    source: &Kernel,
+    options: &Options,
+    choose_plan: impl FnOnce(&mut Linearized) -> Plan,
+) -> (Routine, Stats) {
     let kernel = simplify(source, options.strict);
     let kernel = if options.reckless { kernel } else { gate::gate(&kernel) };
     let mut linearized = linearize::linearize(kernel, options);
     let plan = choose_plan(&mut linearized);
     let accumulated = accumulate::accumulate(&mut linearized, &plan, options);
-    let stats = Stats::count(source, &linearized, &plan, &accumulated);
-    let fast = lower::lower(&linearized, &accumulated, options);
-    let careful = fast.has_fallback().then(|| CarefulRoutine::new(source, options));
-    Jacobian { fast, careful, stats }
+    (lower::lower(&linearized, &accumulated, options), Stats::count(source, &linearized, &plan, &accumulated))
 }

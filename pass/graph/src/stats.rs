@@ -27,6 +27,8 @@ pub struct Stats {
     pub kernel_work: usize,
     /// Floating-point operations of the kernel and its Jacobian, W(f').
     pub jacobian_work: usize,
+    /// The straight-line routines that branches choose among.
+    pub cases: usize,
     pub swept: usize,
     pub direction: Direction,
     pub lanes: usize,
@@ -55,6 +57,7 @@ impl Stats {
             copies: count(|op| matches!(op, Op::Copy(_))),
             kernel_work: work(&source.graph, &source.live_nodes()),
             jacobian_work: work(graph, &live),
+            cases: 1,
             swept: linearized.intermediates - plan.pivots.len(),
             direction: plan.direction,
             lanes: plan.lanes,
@@ -91,6 +94,9 @@ impl Display for Stats {
             0 => writeln!(f, "  W(f')/W(f): undefined"),
             work => writeln!(f, "  W(f')/W(f): {:.2}", self.jacobian_work as f64 / work as f64),
         }?;
+        if self.cases > 1 {
+            writeln!(f, "  cases: {}, of which these counts are the costliest", self.cases)?;
+        }
         match (self.swept, self.direction) {
             (0, _) => writeln!(f, "  sweep: none"),
             (swept, Direction::Forward) => {

@@ -132,7 +132,7 @@ impl<'a, 'ctx> Pipeline<'a, 'ctx> {
             options.layout == Order::ColumnMajor,
         );
         let blueprint = (!is_kept).then(|| {
-            let jacobian = crout_graph::differentiate(&kernel, &options);
+            let jacobian = crout_graph::differentiate_by_cases(&kernel, &options);
             Blueprint {
                 name,
                 original,

@@ -17,7 +17,7 @@ use crate::accumulate::{Accumulated, Piece, Style};
 use crate::expr::{Graph, NodeId, NodeMap, Ref, Scalar};
 use crate::linearize::Linearized;
 use crate::plan::Strategy;
-use crate::{Guard, Kernel, Options, Store};
+use crate::{Guard, Kernel, Machine, Options, Store};
 
 /// Straight-line code.
 pub struct Routine {
@@ -58,6 +58,14 @@ impl Step {
 }
 
 impl Routine {
+    /// Runs a kernel's guards, and returns one of its conditions.
+    pub(crate) fn of_condition(kernel: &Kernel, condition: Ref, machine: &Machine) -> Self {
+        let test =
+            Kernel { outputs: Vec::new(), stores: Vec::new(), returned: vec![condition], ..kernel.clone() };
+        let steps = schedule::schedule(&test, Vec::new(), Ref::FALSE, true, machine);
+        Self { graph: test.graph, entry_type: test.precision, steps, returned: test.returned }
+    }
+
     pub fn has_fallback(&self) -> bool {
         self.steps.iter().any(|step| matches!(step, Step::FallBack(_)))
     }

@@ -18,7 +18,6 @@ const MOST_USES: u32 = 2000;
 pub struct Blocks<'ctx>(Option<Vec<(Ref, PointerValue<'ctx>)>>);
 
 impl<'ctx> Emitter<'_, 'ctx> {
-    /// To be called in the entry block.
     pub fn plan_blocks(&self) -> Result<Blocks<'ctx>> {
         if self.routine.steps.len() <= LONGEST_WHOLE {
             return Ok(Blocks(None));
@@ -30,8 +29,7 @@ impl<'ctx> Emitter<'_, 'ctx> {
             .for_each(|operand| uses[operand.node()] += 1);
         let busiest =
             self.graph.ids().filter(|&id| uses[id] > MOST_USES && self.graph[id].ty.scalar.is_float());
-        let slots = busiest
-            .map(|id| Ok((id.into(), self.builder.build_alloca(self.llvm_type(self.graph[id].ty), "")?)));
+        let slots = busiest.map(|id| Ok((id.into(), self.stack_slot(self.llvm_type(self.graph[id].ty))?)));
         Ok(Blocks(Some(slots.collect::<Result<_>>()?)))
     }
 

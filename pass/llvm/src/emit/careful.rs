@@ -30,7 +30,12 @@ pub fn emit<'ctx>(
     }
     let sweep = sweep_function(module, careful.routine.entry_type, careful.precision)?;
 
-    let mut emitter = Emitter::new(module, blueprint, &careful.routine, function);
+    let mut emitter = Emitter::new(
+        module,
+        blueprint,
+        &careful.routine,
+        module.get_context().append_basic_block(function, "entry"),
+    );
     let (int, float) =
         (emitter.context.i32_type(), emitter.llvm_type(careful.routine.entry_type).into_float_type());
     let partials = emitter.builder.build_alloca(float.array_type(careful.partials as u32), "partials")?;

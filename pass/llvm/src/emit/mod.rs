@@ -9,11 +9,11 @@ mod routine;
 mod select;
 mod thunk;
 
-use crout_graph::expr::NodeId;
-use crout_graph::lower::Step;
-use crout_graph::{GuardAction, Jacobian, Machine};
+use crout_graph::lower::{Routine, Step};
+use crout_graph::{Code, GuardAction, Machine, Program};
 use inkwell::AddressSpace;
 use inkwell::attributes::{Attribute, AttributeLoc};
+use inkwell::basic_block::BasicBlock;
 use inkwell::builder::Builder;
 use inkwell::module::{Linkage, Module};
 use inkwell::types::{BasicMetadataTypeEnum, BasicType, FunctionType};
@@ -33,7 +33,7 @@ pub struct Blueprint<'ctx> {
     pub symbols: Vec<Value<'ctx>>,
     pub processor: Processor,
     pub machine: Machine,
-    pub jacobian: Jacobian,
+    pub jacobian: Program,
 }
 
 /// The parameter attributes that are part of the calling convention.
@@ -68,21 +68,55 @@ pub fn emit<'ctx>(module: &Module<'ctx>, blueprint: &Blueprint<'ctx>) -> Result<
         .as_ref()
         .map(|routine| careful::emit(module, blueprint, routine, &symbol))
         .transpose()?;
-    let mut emitter = Emitter::new(module, blueprint, &blueprint.jacobian.fast, function);
-    emitter.run_steps(emitter.jacobian(), careful)?;
-    emitter.finish()?;
+    emit_code(
+        module,
+        blueprint,
+        &blueprint.jacobian.code,
+        module.get_context().append_basic_block(function, "entry"),
+        careful,
+    )?;
     match [function].into_iter().chain(careful).all(|function| function.verify(false)) {
         true => Ok(()),
         false => Err(Error::internal(format_args!("the IR of `{symbol}` is invalid"))),
     }
 }
 
+fn emit_code<'ctx>(
+    module: &Module<'ctx>,
+    blueprint: &Blueprint<'ctx>,
+    code: &Code,
+    block: BasicBlock<'ctx>,
+    careful: Option<FunctionValue<'ctx>>,
+) -> Result<()> {
+    let (Code::Straight(routine) | Code::Branch { test: routine, .. }) = code;
+    let mut emitter = Emitter::new(module, blueprint, routine, block);
+    emitter.run_steps(emitter.jacobian(), careful)?;
+    let Code::Branch { cases, .. } = code else { return emitter.finish() };
+    let (condition, blocks) = (
+        emitter.int(routine.returned[0])?,
+        [(); 2].map(|()| emitter.context.append_basic_block(emitter.function, "case")),
+    );
+    emitter.builder.build_conditional_branch(condition, blocks[0], blocks[1])?;
+    cases.iter().zip(blocks).try_for_each(|(case, block)| emit_code(module, blueprint, case, block, careful))
+}
+
+/// LLVM does not align the stack for spills alone, and half of them would straddle a cache line.
 fn align_stack<'ctx>(module: &Module<'ctx>, blueprint: &Blueprint<'ctx>, function: FunctionValue<'ctx>) {
-    let (routine, machine) = (&blueprint.jacobian.fast, &blueprint.machine);
-    let graph = &routine.graph;
-    // LLVM does not align the stack for spills alone, and half of them would straddle a cache line.
-    let is_wide = |id: &NodeId| u64::from(graph[*id].ty.lanes) * graph[*id].ty.scalar.bytes() > 16;
-    if routine.computed().filter(is_wide).count() > 2 * machine.registers as usize {
+    let machine = &blueprint.machine;
+    let wide_values = |routine: &Routine| {
+        routine
+            .computed()
+            .map(|id| routine.graph[id].ty)
+            .filter(|ty| u64::from(ty.lanes) * ty.scalar.bytes() > 16)
+            .count()
+    };
+    if blueprint
+        .jacobian
+        .code
+        .routines()
+        .into_iter()
+        .any(|routine| wide_values(routine) > 2 * machine.registers as usize)
+    {
         let alignment = module.get_context().create_enum_attribute(
             Attribute::get_named_enum_kind_id("alignstack"),
             (machine.vector_bits / 8).into(),
@@ -167,7 +201,7 @@ fn add_function<'ctx>(module: &Module<'ctx>, blueprint: &Blueprint<'ctx>, name: 
         function.add_attribute(AttributeLoc::Function, context.create_string_attribute(key, value));
     }
     let reruns = |step: &Step| matches!(step, Step::Guard(guard) if guard.action == GuardAction::RunOriginal);
-    if !blueprint.jacobian.fast.steps.iter().any(reruns) {
+    if !blueprint.jacobian.code.routines().iter().flat_map(|routine| &routine.steps).any(reruns) {
         add_flag(module, function, "nounwind");
     }
     // Tables that can unwind from any instruction, for exceptions and profilers alike.

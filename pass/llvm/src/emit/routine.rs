@@ -36,11 +36,12 @@ impl<'a, 'ctx> Emitter<'a, 'ctx> {
         module: &'a Module<'ctx>,
         blueprint: &'a Blueprint<'ctx>,
         routine: &'a Routine,
-        function: FunctionValue<'ctx>,
+        block: BasicBlock<'ctx>,
     ) -> Self {
-        let context = module.get_context();
+        let (context, function) =
+            (module.get_context(), block.get_parent().expect("the block is in a function"));
         let builder = context.create_builder();
-        builder.position_at_end(context.append_basic_block(function, "entry"));
+        builder.position_at_end(block);
         let (values, pointers, failures) = Default::default();
         Self {
             module,
@@ -70,7 +71,7 @@ impl<'a, 'ctx> Emitter<'a, 'ctx> {
         let entry_size = self.routine.entry_type.bytes();
         if self.routine.steps.iter().any(|step| matches!(step, Step::Store(store) if store.when != Ref::TRUE))
         {
-            self.sink = Some(self.builder.build_alloca(self.context.i128_type(), "sink")?);
+            self.sink = Some(self.stack_slot(self.context.i128_type().into())?);
         }
         let blocks = self.plan_blocks()?;
         for (at, step) in self.routine.steps.iter().enumerate() {
@@ -210,6 +211,19 @@ impl<'a, 'ctx> Emitter<'a, 'ctx> {
             }
         };
         if lanes == 1 { float.into() } else { float.vec_type(lanes.into()).into() }
+    }
+
+    /// In the entry block, where it costs nothing.
+    pub fn stack_slot(&self, ty: BasicTypeEnum<'ctx>) -> Result<PointerValue<'ctx>> {
+        let (builder, entry) = (
+            self.context.create_builder(),
+            self.function.get_first_basic_block().expect("the function has a body"),
+        );
+        match entry.get_first_instruction() {
+            Some(first) => builder.position_before(&first),
+            None => builder.position_at_end(entry),
+        }
+        Ok(builder.build_alloca(ty, "")?)
     }
 
     pub fn word(&self, value: u64) -> IntValue<'ctx> {
