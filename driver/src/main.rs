@@ -10,6 +10,7 @@ mod install;
 mod link;
 mod output;
 
+use std::io::Write;
 use std::process::ExitCode;
 
 use clap::Parser;
@@ -25,7 +26,8 @@ fn main() -> ExitCode {
     match catching_panics(|| run(cli)) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
-            eprintln!("{error}");
+            // Nothing more can be done if standard error is closed.
+            _ = writeln!(std::io::stderr(), "{error}");
             ExitCode::FAILURE
         }
     }
@@ -74,7 +76,10 @@ fn differentiate<'s>(
         )
         .help("add `--kernel 'NAME(in[N], out[M])'`, or mark a function with CROUT_KERNEL from crout.h"));
     }
-    reports.iter().filter(|_| source.options.stats).for_each(|report| eprint!("{report}"));
+    reports
+        .iter()
+        .filter(|_| source.options.stats)
+        .for_each(|report| _ = write!(std::io::stderr(), "{report}"));
     if loaded.has_added_line_tables {
         loaded.unit.strip_debug_info();
     }

@@ -94,6 +94,18 @@ fn given_points_and_parameters_are_used() {
 }
 
 #[test]
+fn rounding_in_the_kernel_is_not_taken_for_an_error() {
+    let folder = Folder::with(
+        "f.c",
+        "#include <math.h>\ndouble f(double a, double b) { return (a + 1e9) * b - 1e9 * b; }\ndouble g(double a) { return floor(1000 * a); }",
+    );
+    assert_eq!(
+        folder.check(&["f.c", "--kernel=f(in, in) -> out", "--kernel=g(in) -> out", "--range=0.5,2"]),
+        2
+    );
+}
+
+#[test]
 fn nothing_checked_is_not_a_pass() {
     let folder = Folder::with(
         "f.c",

@@ -46,6 +46,14 @@ fn c_complex_numbers() {
 }
 
 #[test]
+fn complex_models_hold_near_zero_and_far_out() {
+    let path = repository("tests/kernels/complex.c");
+    assert_eq!(Folder::new().check(&[&path, "--effort=0", "--range=0.0005,0.004"]), 4);
+    let edges = "#include <complex.h>\ndouble f(double x) { return creal(cpow(0 * x, 2)) + cimag(casin(1e200 * (x + I))) + creal(ctanh(30 * x + I)); }";
+    assert_eq!(Folder::with("f.c", edges).check(&["f.c", "--kernel=f(in) -> out", "--point=1"]), 1);
+}
+
+#[test]
 fn c_control_flow_and_memory() {
     check_file("control.c", "clang", &[], 18);
 }
@@ -58,17 +66,17 @@ fn c_with_fast_math() {
 
 #[test]
 fn cpp_standard_library() {
-    check_file("library.cpp", "clang++", &[], 10);
+    check_file("library.cpp", "clang++", &[], 11);
 }
 
 #[test]
 fn cpp_eigen_and_ceres() {
-    check_file("eigen.cpp", "clang++", &["-I/usr/include/eigen3"], 9);
+    check_file("eigen.cpp", "clang++", &["-I/usr/include/eigen3"], 11);
 }
 
 #[test]
 fn fortran_free_form() {
-    check_file("language.f90", "flang", &[], 12);
+    check_file("language.f90", "flang", &[], 13);
 }
 
 #[test]

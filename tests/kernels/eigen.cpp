@@ -47,3 +47,11 @@ CROUT_KERNEL("(in[3], in[3], out[13])") void rotations(const double *axis, const
     ceres::RotationMatrixToAngleAxis(matrix, y + 6);
     ceres::RotationMatrixToQuaternion(matrix, y + 9);
 }
+
+CROUT_KERNEL("(in[4], in[4]) -> out") Vector4d packets(const Vector4d &a, const Vector4d &b) {
+    return a.cwiseMin(b) + 3 * a.cwiseMax(0.5) + a.array().exp().matrix() * b.maxCoeff();
+}
+
+CROUT_KERNEL("(in[8], out[8])") void packets_float(const float *x, float *y) {
+    Map<Array<float, 8, 1>>{y} = (Map<const Array<float, 8, 1>>(x).square() + 1).sqrt();
+}

@@ -9,6 +9,7 @@
 ! kernel: single(in[3], out[3])
 ! kernel: sized(=4, in[4], inout[4])
 ! kernel: bound(in, in[2]) -> out
+! kernel: cross(in[3], in[3]) -> out[3]
 ! kernel: returned(in[3], out[3])
 module physics
   use, intrinsic :: iso_c_binding

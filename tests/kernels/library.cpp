@@ -4,6 +4,7 @@
 #include <cmath>
 #include <complex>
 #include <crout.h>
+#include <cstring>
 #include <functional>
 #include <memory>
 #include <numeric>
@@ -106,4 +107,13 @@ CROUT_KERNEL("(in[2]) -> out") double throwing(const double *x) {
     std::vector<double> copy(x, x + 2);
     if (copy[0] < -0.5) throw std::domain_error("too small");
     return std::log(copy[0] + 1) * root(copy[1]).value();
+}
+
+static double limited(const char *name, double a, double b) { return std::strcmp(name, "minmod") == 0 ? std::min(a, b) : a + b; }
+
+CROUT_KERNEL("(in[4]) -> out") double filtered(const double *x) {
+    std::vector<double> large;
+    for (int i = 0; i < 4; i++)
+        if (x[i] > 0.5) large.push_back(x[i]);
+    return std::inner_product(large.begin(), large.end(), large.rbegin(), limited("minmod", x[0], x[1]));
 }

@@ -15,6 +15,7 @@ KERNEL(power) { return pow(x, z); }
 double whole_power_jacobian(double, double, double *);
 CROUT_KERNEL("(in, param) -> out") double whole_power(double x, double n) { return pow(x, n); }
 KERNEL(ten_to_the) { return pow(10, x); }
+KERNEL(saturated) { return tanh(x) + tanh(z); }
 KERNEL(guarded_root) { return x > 0 ? sqrt(x) : 0; }
 KERNEL(root) { return sqrt(x) + z; }
 KERNEL(times_radius) { return x * sqrt(x * x + z * z); }
@@ -60,6 +61,7 @@ static uint64_t bits(double x) { uint64_t u; memcpy(&u, &x, 8); return u; }
 static double number(uint64_t u) { double x; memcpy(&x, &u, 8); return x; }
 #define SIGN (1ull << 63)
 KERNEL(masks) { return number(bits(x) ^ SIGN) + 3 * number(bits(z) & ~SIGN); }
+KERNEL(high_word) { union { double d; uint32_t w[2]; } u = {x}; u.w[1] &= 0x7fffffff; return u.d * z; }
 KERNEL(copied_sign) { return number((bits(x) & ~SIGN) | (bits(z) & SIGN)); }
 
 typedef double Pair __attribute__((vector_size(16)));
@@ -101,6 +103,7 @@ int main(void) {
     EXPECT(at(whole_power, -3, 2), -6);
     EXPECT(at(whole_power, 0, 0), 0);
     EXPECT(at(ten_to_the, 0, 0), log(10), 0);
+    EXPECT(at(saturated, -20, 2), pow(cosh(20), -2), pow(cosh(2), -2));
     EXPECT(at(guarded_root, -1, 0), 0, 0);
     EXPECT(at(guarded_root, 0, 0), 0, 0);
     EXPECT(at(guarded_root, 4, NAN), 0.25, 0);
@@ -137,6 +140,7 @@ int main(void) {
 
     EXPECT(at(masks, 2, -5), -1, -3);
     EXPECT(at(masks, -2, 0), -1, 0);
+    EXPECT(at(high_word, -2, 5), -5, 2);
     EXPECT(at(copied_sign, 2, -5), -1, 0);
     EXPECT(at(copied_sign, -2, -5), 1, 0);
     EXPECT(at(vector_masks, 2, -5), 39, -100);

@@ -61,10 +61,26 @@ impl Ladder {
             .fold(0.0, f64::max)
     }
 
+    /// The spacing of the values that an output takes, which is coarse where large terms cancel in it.
+    pub fn quantum(&self, row: usize) -> f64 {
+        let samples = self.values.iter().skip(row).step_by(self.centre.len());
+        let changes =
+            samples.map(|value| (value - self.centre[row]).abs()).filter(|change| change.is_normal());
+        let lowest_bit = |change: f64| {
+            change / ((change.to_bits() & ((1 << 52) - 1) | 1 << 52) as f64)
+                * 2f64.powi((change.to_bits() | 1 << 52).trailing_zeros() as i32)
+        };
+        let (quantum, widest) = changes.fold((f64::INFINITY, 0.0), |(quantum, widest), change| {
+            (lowest_bit(change).min(quantum), change.max(widest))
+        });
+        // A few wide stairs are the function itself, and not its rounding.
+        if quantum < 1e-4 * widest { quantum / 2.0 } else { 0.0 }
+    }
+
     /// The best estimate that each step gives, shortest step first. `noise` is the rounding error of the output.
     pub fn estimates(&self, row: usize, side: Side, noise: f64) -> Vec<Estimate> {
         const ORDERS: usize = 5;
-        let (outputs, noise) = (self.centre.len(), noise.max(self.roughness(row)));
+        let (outputs, noise) = (self.centre.len(), noise.max(self.roughness(row)).max(self.quantum(row)));
         // A central difference has only even powers of the step in its error.
         let ratio: f64 = if side == Side::Both { 4.0 } else { 2.0 };
         let (mut previous, mut best): (Vec<f64>, Vec<Estimate>) = Default::default();

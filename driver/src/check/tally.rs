@@ -88,7 +88,9 @@ impl Tally {
                 .collect();
             let size =
                 value.abs() + slopes.iter().zip(point).map(|(slope, input)| slope * input.abs()).sum::<f64>();
-            let is_close = (claimed_value - value).abs() <= self.tolerance() * size.max(self.epsilon.sqrt());
+            let is_close = (claimed_value - value).abs()
+                <= self.tolerance() * size.max(self.epsilon.sqrt())
+                    + 16.0 * ladders.iter().map(|ladder| ladder.quantum(row)).fold(0.0, f64::max);
             if !is_close {
                 self.differ(
                     f64::INFINITY,
@@ -103,7 +105,13 @@ impl Tally {
                 let claimed = entry(row, column);
                 let describe = |estimate: Estimate| {
                     let gap = (claimed - estimate.value).abs()
-                        / estimate.value.abs().max(steepest).max(f64::MIN_POSITIVE);
+                        / estimate
+                            .value
+                            .abs()
+                            .max(steepest)
+                            .max(claimed.abs())
+                            .max(estimate.error)
+                            .max(f64::MIN_POSITIVE);
                     let text = format!(
                         "row {row}, column {column} is {claimed:e}; differences give {:e} (within {:.0e}), at {}",
                         estimate.value,

@@ -120,10 +120,11 @@ impl<'a> Declaration<'a> {
                         Some(declaration.value("result", declaration.contents(parameter, record)));
                 }
                 // C would return this in registers, but on x86-64 the hidden pointer is an ordinary first argument.
-                Passing::Result(_) if is_x86 => {
+                Passing::Result(_) if !is_x86 => return Err(inexpressible(interface)),
+                Passing::Result(_) | Passing::ArrayResult => {
                     declaration.parameters.insert(0, ("result".to_owned(), by_reference(parameter)))
                 }
-                Passing::Result(_) => return Err(inexpressible(interface)),
+
                 Passing::Pointer | Passing::Descriptor => {
                     declaration.parameters.push((name, by_reference(parameter)))
                 }

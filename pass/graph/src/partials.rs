@@ -110,7 +110,7 @@ impl Call<'_> {
             Atan2 => self.over_squared_radius(other).negated_if(!first),
             Sinh => self.call(Cosh, &[x]),
             Cosh => self.call(Sinh, &[x]),
-            Tanh => self.one_minus_square(value),
+            Tanh => self.tanh_slope(),
             Asinh => {
                 let root = self.call(Hypot, &[x, one]);
                 self.over(1.0, root)
@@ -253,6 +253,21 @@ impl Call<'_> {
         let usable = self.has_full_precision(reciprocal);
         let reciprocal = self.only_if(usable, reciprocal);
         self.graph.mul(numerator, reciprocal)
+    }
+
+    /// `1 - tanh^2`, and from the exponential where that would cancel.
+    fn tanh_slope(&mut self) -> Ref {
+        let (limit, size) =
+            (self.graph.constant_like(self.x, 0.995), self.call(Function::Fabs, &[self.value]));
+        let saturated = self.graph.float_test(FloatTest::Lt, limit, size);
+        let (gate, distance) = (self.graph.and(self.gate, saturated), self.call(Function::Fabs, &[self.x]));
+        let exponent = self.graph.scale(-2.0, distance);
+        let decay = self.graph.call(Function::Exp, &[exponent], gate);
+        // 1 - |tanh| is the decay times 1 + |tanh|.
+        let (below, above) = (self.graph.add(self.one, -size), self.graph.add(self.one, size));
+        let tail = self.graph.mul(decay, above);
+        let below = self.graph.select(saturated, tail, below);
+        self.graph.mul(below, above)
     }
 
     fn one_plus_square(&mut self, value: Ref) -> Ref {

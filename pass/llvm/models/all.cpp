@@ -50,3 +50,15 @@ MODEL float lgammaf_r(float x, int *sign) { return log_gamma_and_sign(x, sign); 
 
 CLASSIFY(double, )
 CLASSIFY(float, f)
+
+MODEL unsigned long strlen(const char *text) {
+    unsigned long length = 0;
+    while (text[length]) length++;
+    return length;
+}
+MODEL int strncmp(const unsigned char *a, const unsigned char *b, unsigned long most) {
+    for (unsigned long i = 0; i < most; i++)
+        if (a[i] != b[i] || !b[i] || !a[i]) return a[i] - b[i];
+    return 0;
+}
+MODEL int strcmp(const unsigned char *a, const unsigned char *b) { return strncmp(a, b, -1); }

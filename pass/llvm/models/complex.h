@@ -54,25 +54,38 @@ FUNCTION(log) {
     return {real::log(real::hypot(z.re, z.im)), real::atan2(z.im, z.re)};
 }
 
-// In this form nothing overflows for a large real part.
 FUNCTION(tanh) {
     INEXACT("a complex tangent");
-    bool flip = z.re < 0;
-    Complex<T> decay = exp(flip ? z + z : -(z + z)), result = (one<T> - decay) / (one<T> + decay);
-    return flip ? -result : result;
+    T sine = real::sin(z.im), cosine = real::cos(z.im);
+    if (real::fabs(z.re) > 20) return {real::copysign(T(1), z.re), 4 * sine * cosine * real::exp(-2 * real::fabs(z.re))};
+    T grown = real::sinh(z.re), scale = grown * grown + cosine * cosine;
+    return {grown * real::cosh(z.re) / scale, sine * cosine / scale};
 }
 FUNCTION(tan) { return -times_i(tanh(times_i(z))); }
 
-// Odd, so the half-plane without cancellation serves for both.
+// Near zero the logarithms below would cancel, so z + a z^3 + b z^5 + c z^7 takes over.
+template <class T> bool is_small(Complex<T> z) { return real::fabs(z.re) + real::fabs(z.im) < T(0.01); }
+template <class T> Complex<T> odd_series(Complex<T> z, T a, T b, T c) {
+    INEXACT("a complex inverse function");
+    Complex<T> square = z * z;
+    return z + z * square * (Complex<T>{a, 0} + square * (Complex<T>{b, 0} + square * Complex<T>{c, 0}));
+}
+
+// Odd, so the half-plane without cancellation serves for both. Far out, the root is z itself.
 FUNCTION(asinh) {
-    bool flip = real::copysign(T(1), z.re) < 0;
-    Complex<T> w = flip ? -z : z, result = log(w + sqrt(Complex<T>{w.re * w.re - w.im * w.im + 1, 2 * w.re * w.im}));
+    if (is_small(z)) return odd_series(z, T(-1) / 6, T(3) / 40, T(-5) / 112);
+    bool flip = real::copysign(T(1), z.re) < 0, is_far = real::fabs(z.re) + real::fabs(z.im) > T(1e9);
+    Complex<T> w = flip ? -z : z;
+    Complex<T> result = log(w + (is_far ? w : sqrt(Complex<T>{w.re * w.re - w.im * w.im + 1, 2 * w.re * w.im})));
     return flip ? -result : result;
 }
 FUNCTION(asin) { return -times_i(asinh(times_i(z))); }
 FUNCTION(acos) { return {T(1.57079632679489661923) - asin(z).re, -asin(z).im}; }
 FUNCTION(acosh) { return log(z + sqrt(Complex<T>{z.re + 1, z.im}) * sqrt(Complex<T>{z.re - 1, z.im})); }
-FUNCTION(atanh) { return half<T> * (log(Complex<T>{1 + z.re, z.im}) - log(Complex<T>{1 - z.re, -z.im})); }
+FUNCTION(atanh) {
+    if (is_small(z)) return odd_series(z, T(1) / 3, T(1) / 5, T(1) / 7);
+    return half<T> * (log(Complex<T>{1 + z.re, z.im}) - log(Complex<T>{1 - z.re, -z.im}));
+}
 FUNCTION(atan) { return -times_i(atanh(times_i(z))); }
 
 template <class T> Complex<T> whole_power(Complex<T> z, long exponent) {
@@ -98,6 +111,7 @@ COMPLEX(cosh) COMPLEX(tanh) COMPLEX(asin) COMPLEX(acos) COMPLEX(atan) COMPLEX(as
     MODEL T cimag##suffix(T, T im) { return im; }                                                            \
     MODEL Complex<T> conj##suffix(T re, T im) { return {re, -im}; }                                          \
     MODEL Complex<T> cpow##suffix(T a, T b, T c, T d) {                                                      \
+        if (a == 0 && b == 0 && c > 0 && d == 0) return {real::pow(a, c), c == 1 ? b : 0};                   \
         return complex::exp(Complex<T>{c, d} * complex::log(Complex<T>{a, b}));                              \
     }                                                                                                        \
     MODEL Complex<T> __mul##letter##c3(T a, T b, T c, T d) { return Complex<T>{a, b} * Complex<T>{c, d}; }

@@ -39,3 +39,22 @@ MODEL long FORTRAN(ModuloInteger8)(long x, long y) { return modulo(x % y, y); }
     MODEL Complex<T> FORTRAN(name)(T re, T im, Exponent exponent) { return complex::whole_power(Complex<T>{re, im}, exponent); }
 
 POWER(cpowi, float, int) POWER(cpowk, float, long) POWER(zpowi, double, int) POWER(zpowk, double, long)
+
+// Strings, as far as choosing among options by name needs them.
+MODEL Index FORTRAN(LenTrim1)(const char *text, Index length) {
+    while (length > 0 && text[length - 1] == ' ') length--;
+    return length;
+}
+
+MODEL void FORTRAN(Trim)(Descriptor &result, const Descriptor &text) {
+    result.create(text.type, FORTRAN(LenTrim1)(text.base, text.element_size), 0, [](int) { return 0; });
+    result.set(0, text.base);
+}
+
+MODEL int FORTRAN(CharacterCompareScalar1)(const unsigned char *a, const unsigned char *b, Index a_length, Index b_length) {
+    for (Index i = 0; i < a_length || i < b_length; i++) {
+        int x = i < a_length ? a[i] : ' ', y = i < b_length ? b[i] : ' ';
+        if (x != y) return x < y ? -1 : 1;
+    }
+    return 0;
+}

@@ -27,6 +27,6 @@ namespace real {
     inline float name(float x, float y) { return __builtin_##name##f(x, y); }
 
 UNARY(sqrt) UNARY(exp) UNARY(log) UNARY(sin) UNARY(cos) UNARY(sinh) UNARY(cosh) UNARY(fabs) UNARY(floor)
-UNARY(erfc) UNARY(lgamma) BINARY(hypot) BINARY(atan2) BINARY(copysign) BINARY(fmod)
+UNARY(erfc) UNARY(lgamma) BINARY(hypot) BINARY(atan2) BINARY(copysign) BINARY(fmod) BINARY(pow)
 
 } // namespace real

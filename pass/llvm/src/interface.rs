@@ -40,6 +40,8 @@ pub enum Passing {
     Registers(Vec<Record>),
     /// By value, on the stack.
     Stack(Record),
+    /// The hidden pointer to a returned Fortran array.
+    ArrayResult,
     /// A returned struct, through a hidden pointer.
     Result(Record),
 }
@@ -138,7 +140,11 @@ fn passing(function: Value<'_>, argument: &Argument, layout: &Layout) -> Passing
         };
         return Passing::Registers(argument.parameters.clone().map(piece).collect());
     }
-    let plain = if argument.is_descriptor { Passing::Descriptor } else { Passing::Pointer };
+    let plain = match argument.position {
+        0 => Passing::ArrayResult,
+        _ if argument.is_descriptor => Passing::Descriptor,
+        _ => Passing::Pointer,
+    };
     attribute("byval").map(Passing::Stack).or(attribute("sret").map(Passing::Result)).unwrap_or(plain)
 }
 

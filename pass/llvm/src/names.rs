@@ -134,7 +134,8 @@ fn not_found(module: &Module<'_>, wanted: &str) -> Error {
     let error = Error::invalid(format_args!("the input has no function `{wanted}`"));
     let nearest =
         named.iter().rev().map(|(_, name)| (likeness(name), name)).max_by(|a, b| a.0.total_cmp(&b.0));
-    let dropped = "a static, inline or template function is in the bitcode only if something uses it and it was not inlined away";
+    let dropped = "a static, inline or template function is in the bitcode only if something uses it and it was not inlined away; \
+        in Rust, mark it #[inline(never)] or build with -C link-dead-code";
     match nearest {
         Some((likeness, name)) if likeness >= 0.5 => error.help(format_args!("did you mean `{name}`?")),
         Some((_, name)) => error.help(format_args!("the nearest name is `{name}`; {dropped}")),

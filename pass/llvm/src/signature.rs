@@ -53,6 +53,15 @@ impl Signature {
         // A spec may also spell the hidden pointer out as a first argument.
         let spelled_out = spec.returned == Returned::Passive && spec.words.len() == types.len();
         let hidden = hidden.filter(|_| !spelled_out);
+        // Flang returns an array through a first parameter that nothing marks.
+        let returns_array = is_fortran
+            && hidden.is_none()
+            && matches!(return_type.shape(), Shape::Void)
+            && spec.returned != Returned::Passive
+            && types.len() == spec.words.len() + 1
+            && types[0].is_pointer()
+            && !is_descriptor(values[0]);
+        let hidden = hidden.or(returns_array.then(|| types[0]));
         let groups = group(function, &types, usize::from(hidden.is_some()), &spec.words)?;
         for (index, (word, parameters)) in spec.words.iter().zip(groups).enumerate() {
             let by_reference = parameters.len() == 1 && types[parameters.start].is_pointer();
@@ -159,11 +168,13 @@ impl Signature {
         let word = match std::mem::replace(&mut self.returned, Returned::Passive) {
             Returned::Passive => Word::Param,
             Returned::Outputs(stated) => {
-                // Rust gives the type as plain bytes.
+                // Rust gives the type as plain bytes, and flang gives none.
                 let floats = self.floats_of(ty, layout)?;
                 let count = floats.or(stated).ok_or_else(|| {
-                    Error::invalid("the spec does not say how many outputs the returned struct holds")
-                        .help("write `-> out[N]`")
+                    Error::invalid(
+                        "the spec does not say how many outputs the returned struct or array holds",
+                    )
+                    .help("write `-> out[N]`")
                 })?;
                 check_count(stated, count)?;
                 Word::Fields(vec![Field { intent: Intent::Out, extents: vec![count], offset: None }])

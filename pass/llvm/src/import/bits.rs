@@ -1,6 +1,6 @@
 //! Floats that travel as integers: packed in pairs, or with their sign changed through a mask.
 
-use crout_graph::expr::{Conversion, Function, IntOp, IntTest, Op, Ref, Scalar, low_bits};
+use crout_graph::expr::{Conversion, Function, IntOp, IntTest, Node, Op, Ref, Scalar, low_bits};
 
 use super::{Datum, Evaluator, with_stack};
 use crate::{Error, Result};
@@ -101,6 +101,20 @@ impl Evaluator<'_, '_> {
         let Datum::Node(lowest) = parts[0].0 else { return None };
         let whole = (self.graph[lowest].op == Op::Convert(Conversion::Truncate))
             .then(|| self.graph[lowest].args[0])?;
+        // A mask on the top piece alone, as in fdlibm's `fabs`, is a mask on the whole.
+        if let Some((&(Datum::Node(top), width), lower)) = parts.split_last()
+            && let Node {
+                op: Op::Int(op @ (IntOp::And | IntOp::Or | IntOp::Xor)),
+                args: [plain, mask, _],
+                ..
+            } = self.graph[top]
+            && let Some(mask) = self.graph.int_value(mask)
+            && let Some(whole) = self.rejoin(&[lower, &[(Datum::Node(plain), width)]].concat(), bits)
+        {
+            let below = u32::from(bits) - width;
+            let untouched = if op == IntOp::And { (1 << below) - 1 } else { 0 };
+            return Some(self.graph.int_op_const(op, whole, mask << below | untouched));
+        }
         let mut low = 0;
         let is_piece = |(part, width): &(Datum, u32)| {
             low += width;

@@ -39,7 +39,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         let callee = call.callee();
         let result = match callee.kind() {
             LLVMFunctionValueKind => self.call_function(frame, call, callee, &arguments),
-            LLVMInlineAsmValueKind => inline_assembly(call, &arguments),
+            LLVMInlineAsmValueKind => self.inline_assembly(call, &arguments),
             _ => self
                 .operand(frame, callee)
                 .and_then(|pointer| self.call_pointer(frame, call, &pointer, &arguments)),
@@ -241,20 +241,6 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         Error::unsupported(format_args!("`{name}` has no body in the input{receives}"))
             .help(format_args!("give the driver the file that defines `{name}` as another input, or define it in this one"))
             .help("if it only prints or counts, move the call out of the kernel; if its result does not depend on the inputs, pass that as a `param`")
-    }
-}
-
-/// An empty statement or a comment is an optimisation barrier, which changes no value.
-fn inline_assembly(call: Value<'_>, arguments: &[Datum]) -> Result<Datum> {
-    let is_blank = call
-        .callee()
-        .assembly()
-        .lines()
-        .all(|line| line.trim().is_empty() || line.trim_start().starts_with('#'));
-    match arguments {
-        _ if is_blank && call.users().is_empty() => Ok(Datum::Undefined),
-        [only] if is_blank && call.operand(0).ty() == call.ty() => Ok(only.clone()),
-        _ => Err(Error::unsupported("inline assembly").help("write it in the source language")),
     }
 }
 

@@ -8,8 +8,9 @@ use std::rc::Rc;
 
 use crout_graph::expr::{Conversion, Graph, Op, Ref, low_bits, sign_extend};
 
+use super::facts::Range;
 use super::paths::{Path, Paths};
-use super::with_stack;
+use super::{Evaluator, with_stack};
 
 /// The paths are disjoint, and together they cover everything.
 pub type Cases = Rc<BTreeMap<u128, Path>>;
@@ -17,6 +18,19 @@ pub type Cases = Rc<BTreeMap<u128, Path>>;
 /// Past either bound, the integer counts as unknown.
 const MOST_VALUES: usize = 64;
 const MOST_GROWTH: usize = 20_000;
+
+impl Evaluator<'_, '_> {
+    /// The range of an integer on the current path.
+    pub(super) fn range_here(&mut self, value: Ref) -> Range {
+        let (range, bits) = (self.fact(value).range, self.graph.scalar(value).bits() as u8);
+        let values = self.paths.values_on(&self.graph, value, self.state.path).unwrap_or_default();
+        values
+            .into_iter()
+            .map(|value| Range::just(sign_extend(value, bits)))
+            .reduce(Range::hull)
+            .unwrap_or(range)
+    }
+}
 
 impl Paths {
     /// The path on which a comparison of two such integers holds.

@@ -248,7 +248,7 @@ impl Range {
         Self { low: self.low >> shift, high: self.high >> shift, step, residue }
     }
 
-    fn hull(self, other: Self) -> Self {
+    pub fn hull(self, other: Self) -> Self {
         let step = gcd(gcd(self.step, other.step), (self.residue - other.residue).abs());
         Self { low: self.low.min(other.low), high: self.high.max(other.high), step, residue: self.residue }
     }

@@ -77,7 +77,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
 
     /// Memory with no known end: the offsets that are not as the caller left them, and the rest.
     fn look_up_unbounded(&mut self, place: Place, index: Ref, ty: Scalar) -> Result<(Vec<i64>, Datum)> {
-        let range = self.fact(index).range.plus(Range::just(place.offset.into()));
+        let range = self.range_here(index).plus(Range::just(place.offset.into()));
         let window = self.objects.window(place.object);
         let regions = window
             .into_iter()
@@ -155,7 +155,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         index: Ref,
         size: u64,
     ) -> Result<impl DoubleEndedIterator<Item = i64> + ExactSizeIterator + Clone + use<>> {
-        let range = self.fact(index).range.plus(Range::just(place.offset.into()));
+        let range = self.range_here(index).plus(Range::just(place.offset.into()));
         // A small range is as good as a known end.
         let (first, last) = match self.objects[place.object].size {
             Some(end) => (0, i128::from(end) - i128::from(size)),

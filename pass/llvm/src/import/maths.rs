@@ -53,6 +53,12 @@ impl Maths {
         if let Some(intrinsic) = symbol.strip_prefix("llvm.") {
             return Self::with_stem(intrinsic.split('.').next()?);
         }
+        // A vector maths library's unmasked variants are `_ZGV<isa>N<lanes>v_<name>`.
+        let variant = symbol
+            .strip_prefix("_ZGV")
+            .and_then(|rest| rest.split_once('_'))
+            .filter(|(shape, _)| shape.contains('N') && shape.ends_with('v'));
+        let symbol = variant.map_or(symbol, |(_, name)| name);
         let name = symbol.strip_prefix("__").and_then(|name| name.strip_suffix("_finite")).unwrap_or(symbol);
         let is_c_name = |stem: &&str| {
             !matches!(*stem, "powi" | "fmuladd" | "sincospi")

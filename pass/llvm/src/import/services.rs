@@ -157,7 +157,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             Some(count) => Some((count as u64).saturating_mul(element)),
             None => self
                 .int_node(count)
-                .map(|node| self.fact(node).range.high)
+                .map(|node| self.range_here(node).high)
                 .and_then(|most| u64::try_from(most).ok()?.checked_mul(element))
                 .filter(|&size| size <= LARGEST_OBJECT),
         };

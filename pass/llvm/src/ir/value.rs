@@ -102,6 +102,9 @@ impl<'ctx> Value<'ctx> {
         /// Of inline assembly.
         fn assembly(raw) -> String = text(|length| LLVMGetInlineAsmAsmString(raw, length));
 
+        /// Of inline assembly.
+        fn constraints(raw) -> String = text(|length| LLVMGetInlineAsmConstraintString(raw, length));
+
         /// Of a float constant.
         fn float_constant(raw) -> f64 = LLVMConstRealGetDouble(raw, &mut 0);
         /// Of an integer constant of at most 64 bits.
