@@ -49,7 +49,7 @@ CROUT_KERNEL("(in[3], in[3], out[13])") void rotations(const double *axis, const
 }
 
 CROUT_KERNEL("(in[4], in[4]) -> out") Vector4d packets(const Vector4d &a, const Vector4d &b) {
-    return a.cwiseMin(b) + 3 * a.cwiseMax(0.5) + a.array().exp().matrix() * b.maxCoeff();
+    return a.cwiseMin(b) + 3 * a.cwiseMax(0.5) + a.array().exp().matrix() * b.maxCoeff() + (a * b.transpose()).eval() * a;
 }
 
 CROUT_KERNEL("(in[8], out[8])") void packets_float(const float *x, float *y) {

@@ -29,6 +29,7 @@ KERNEL(max_second) { return fmax(2, x) + fmin(2, z); }
 KERNEL(maximum) { return __builtin_elementwise_maximum(x, z) + 10 * __builtin_elementwise_minimum(x, z); }
 KERNEL(maximum_num) { return __builtin_elementwise_maximumnum(x, z) + 10 * __builtin_elementwise_minimumnum(x, z); }
 KERNEL(size) { return fabs(x) + floor(z) + ceil(z) + round(z) + trunc(z); }
+KERNEL(shifted) { return x * ((z * 3 + 0x1.8p52) - 0x1.8p52) + ((x + copysign(0x1p52, x)) - copysign(0x1p52, x)); }
 KERNEL(same_branch) { return x / 49 < 1 ? z : floor(x / 49) * 2 * z; }
 KERNEL(branch_cut) { return atan2(z - x, -1) - atan2(x - z, -1); }
 
@@ -125,6 +126,7 @@ int main(void) {
     EXPECT(at(maximum_num, NAN, 1), 0, 11);
     EXPECT(at(size, 0, 1.5), 0, 0);
     EXPECT(at(size, -2, 1), -1, 0);
+    EXPECT(at(shifted, -1.3, 1.4), 4, 0);
     EXPECT(at(same_branch, 49, 1), 0, 2);
     EXPECT_THAT(branch_cut_jacobian(1, 1, slopes) == 0);
 

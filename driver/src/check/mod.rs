@@ -11,7 +11,6 @@ use crout_llvm::interface::Interface;
 use crout_llvm::unit::Unit;
 use crout_llvm::{Error, Report, Result, architecture, host_triple};
 use fastrand::Rng;
-use libloading::os::unix::{Library, RTLD_NOW};
 
 use crate::cli::{Sampling, Source, usage_error};
 use crate::output::{Pending, scratch, to_stdout};
@@ -37,8 +36,9 @@ pub fn check(unit: &Unit<'_>, reports: &[Report], source: &Source, sampling: &Sa
         Error::invalid(format_args!("the compiled kernel cannot be loaded: {error}"))
             .help("add the files or -l flags that define what is missing")
     };
+    // Binding is lazy, since what only a failed assertion calls need not be there.
     // SAFETY: running the user's own code, constructors included, is what was asked for.
-    let library = unsafe { Library::open(Some(&path), RTLD_NOW) }.map_err(unloadable)?;
+    let library = unsafe { libloading::Library::new(&path) }.map_err(unloadable)?;
 
     let mut failures = Vec::new();
     for report in reports {

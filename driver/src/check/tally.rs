@@ -153,7 +153,11 @@ impl Tally {
             estimate.error <= share * (estimate.value.abs() + steepest) + noise / self.tolerance()
         };
         let central = ladder.estimates(row, Side::Both, noise);
-        let sharp = |estimates: &[Estimate]| settle(estimates).filter(|estimate| is_sharp(estimate, 0.01));
+        let sharp = |estimates: &[Estimate]| {
+            settle(estimates).filter(|best| {
+                is_sharp(best, 0.01) || best.error < (ladder.quantum(row) / self.tolerance()).min(1e-3)
+            })
+        };
         let [left, right] = [Side::Left, Side::Right].map(|side| sharp(&ladder.estimates(row, side, noise)));
         match (left, right, sharp(&central)) {
             (Some(left), Some(right), _)

@@ -155,7 +155,7 @@ pub enum Conversion {
     SignExtend,
     Truncate,
     ToBits,
-    /// Only ever applied to bits that no input flows into.
+    /// No slope passes through it.
     FromBits,
 }
 

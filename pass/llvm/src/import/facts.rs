@@ -64,7 +64,7 @@ impl Facts {
         let active = match node.op {
             Op::Input(_) => true,
             Op::Load | Op::Convert(Conversion::FloatToSigned | Conversion::FloatToUnsigned) => false,
-            Op::FloatTest(_) | Op::IntTest(_) => false,
+            Op::FloatTest(_) | Op::IntTest(_) | Op::Convert(Conversion::FromBits) => false,
             Op::Call(function) if function.is_step() => false,
             // A sign bit by itself is a comparison with zero.
             Op::Int(IntOp::LogicalShr | IntOp::ArithmeticShr)

@@ -6,7 +6,7 @@ use llvm_sys::{LLVMIntPredicate, LLVMRealPredicate, LLVMValueKind};
 use smallvec::SmallVec;
 
 use super::control::Frame;
-use super::{Datum, Evaluator, unsupported_type};
+use super::{Datum, Evaluator, rounding, unsupported_type};
 use crate::ir::{Shape, Type, Value};
 use crate::{Error, Result};
 
@@ -134,8 +134,8 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                 self.lanes(ty, operands, |this, x| Ok(this.compare_ints(value.int_predicate(), &x[0], &x[1])))
             }
             LLVMFNeg => self.float_lanes(ty, operands, |_, x| -x[0]),
-            LLVMFAdd => self.float_lanes(ty, operands, |graph, x| graph.add_with(Rigor::Exact, x[0], x[1])),
-            LLVMFSub => self.float_lanes(ty, operands, |graph, x| graph.add_with(Rigor::Exact, x[0], -x[1])),
+            LLVMFAdd => self.float_lanes(ty, operands, |graph, x| rounding::sum(graph, x[0], x[1])),
+            LLVMFSub => self.float_lanes(ty, operands, |graph, x| rounding::sum(graph, x[0], -x[1])),
             LLVMFMul => self.float_lanes(ty, operands, |graph, x| graph.exact_mul(x[0], x[1])),
             LLVMFDiv => self.float_lanes(ty, operands, |graph, x| graph.div(x[0], x[1], Ref::TRUE)),
             LLVMFRem => self.float_lanes(ty, operands, |graph, x| {

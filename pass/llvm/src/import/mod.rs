@@ -27,6 +27,7 @@ mod memory;
 mod merge;
 mod paths;
 mod places;
+mod rounding;
 mod services;
 mod unions;
 mod x86;

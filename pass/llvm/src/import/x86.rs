@@ -1,6 +1,6 @@
 //! The SSE and AVX intrinsics and assembly that are not plain IR, as Eigen's SIMD paths use them.
 
-use crout_graph::expr::{Conversion, FloatTest, Function, IntOp, IntTest, Ref, Rigor, Scalar};
+use crout_graph::expr::{Conversion, FloatTest, Function, IntOp, IntTest, Op, Ref, Rigor, Scalar};
 
 use super::{Datum, Evaluator};
 use crate::ir::Value;
@@ -24,6 +24,11 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             }
             _ if is_blank && call.users().is_empty() => Some(Datum::Undefined),
             (_, [only]) if is_blank && call.operand(0).ty() == call.ty() => Some(only.clone()),
+            (["vfmadd231pd" | "vfmadd231ps", "$1", "$2", "$0"], [_, _, _]) => {
+                Some(self.float_lanes(call.ty(), arguments, |graph, x| {
+                    graph.fused(Op::MulAdd(Rigor::Exact), x[0], x[1], x[2])
+                })?)
+            }
             // Eigen's minimum and maximum. In both forms the second argument is the instruction's first operand.
             (
                 [name @ ("minpd" | "minps" | "maxpd" | "maxps"), "$1", "$0"]
