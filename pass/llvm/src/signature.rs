@@ -48,6 +48,9 @@ impl Signature {
         {
             return Err(unsupported_type(odd));
         }
+        if let Some(&wide) = types.iter().chain([&return_type]).find(|ty| ty.is_wide_int()) {
+            return Err(unsupported_type(wide));
+        }
         let mut signature = Self { arguments: Vec::new(), returned: spec.returned, precision: None };
         let hidden = (!types.is_empty()).then(|| function.attribute_type(0, "sret")).flatten();
         // A spec may also spell the hidden pointer out as a first argument.

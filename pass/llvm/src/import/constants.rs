@@ -31,6 +31,12 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                     value.operands().map(|operand| self.constant(operand)).collect::<Result<_>>()?;
                 self.compute(value, value.opcode().expect("an expression has an opcode"), &operands)
             }
+            (LLVMConstantIntValueKind, None) if ty.is_wide_int() && ty.member_count().is_some() => {
+                Ok(self.wide_constant(value))
+            }
+            (LLVMUndefValueValueKind | LLVMPoisonValueKind, None) if ty.is_wide_int() => {
+                Ok((0..ty.member_count().unwrap_or(0)).map(|_| Datum::Undefined).collect())
+            }
             (_, None) => {
                 let count = ty.member_count().ok_or_else(|| unsupported_type(ty))?;
                 self.charge(count as u64)?;
@@ -113,6 +119,9 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         let layout = self.setting.layout;
         let (mut value, mut start) = (initializer, 0);
         while let Some(count) = value.ty().member_count() {
+            if value.ty().is_wide_int() {
+                return Err(unsupported_type(value.ty()));
+            }
             let (ty, within) = (value.ty(), (offset - start) as u64);
             let index = match ty.shape() {
                 Shape::Struct(_) => (0..count).rfind(|&index| layout.offset(ty, index) <= within),

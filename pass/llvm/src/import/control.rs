@@ -242,6 +242,9 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         if !matches!(opcode, Some(LLVMBr | LLVMSwitch)) {
             return Err(Error::unsupported("a computed `goto`").help("use a `switch`"));
         }
+        if terminator.operand(0).ty().is_wide_int() {
+            return Err(super::unsupported_type(terminator.operand(0).ty()));
+        }
         let tested = self.operand(frame, terminator.operand(0))?;
         let Some(node) = self.int_node(&tested) else {
             return Err(Error::invalid("this branch depends on an uninitialised value"));

@@ -120,6 +120,10 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         operands: &[Datum],
     ) -> Result<Datum> {
         let ty = value.ty();
+        let is_wide = ty.is_wide_int() || value.operands().any(|operand| operand.ty().is_wide_int());
+        if is_wide && let Some(result) = self.compute_wide(value, opcode, operands)? {
+            return Ok(result);
+        }
         if let Some(op) = int_op_of(opcode) {
             return self.lanes(ty, operands, |this, x| Ok(this.int_op(op, &x[0], &x[1])));
         }

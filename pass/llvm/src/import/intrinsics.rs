@@ -24,6 +24,9 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         // The lanes of the first argument, for intrinsics whose result has another type.
         let first = || call.operand(0).ty();
         let bits = || first().lane().scalar().map_or(0, |scalar| scalar.bits() as u8);
+        if let Some(wide) = call.operands().map(Value::ty).chain([ty]).find(|ty| ty.is_wide_int()) {
+            return Err(super::unsupported_type(wide));
+        }
         match parts[..] {
             ["lifetime", ..] => {
                 let local = x.last().and_then(Datum::known).and_then(|address| self.objects.locate(address as u64));

@@ -30,6 +30,7 @@ mod places;
 mod rounding;
 mod services;
 mod unions;
+mod wide;
 mod x86;
 
 use std::rc::Rc;

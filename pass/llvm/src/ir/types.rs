@@ -40,6 +40,13 @@ impl<'ctx> Type<'ctx> {
                 LLVMDoubleTypeKind => Shape::Scalar(Scalar::F64),
                 LLVMIntegerTypeKind => match LLVMGetIntTypeWidth(self.0) {
                     bits @ ..=128 => Shape::Scalar(Scalar::Int(bits as u8)),
+                    bits if bits % 32 == 0 => {
+                        let word = if bits % 64 == 0 { 64 } else { 32 };
+                        Shape::Vector(
+                            Self::new(LLVMIntTypeInContext(LLVMGetTypeContext(self.0), word)),
+                            (bits / word) as usize,
+                        )
+                    }
                     _ => Shape::Other,
                 },
                 LLVMPointerTypeKind => Shape::Pointer,
@@ -62,6 +69,12 @@ impl<'ctx> Type<'ctx> {
             Shape::Pointer => Some(Scalar::ADDRESS),
             _ => None,
         }
+    }
+
+    /// Whether this is an integer so wide that its shape is a vector of words.
+    pub fn is_wide_int(self) -> bool {
+        // SAFETY: the handle is live, and only an integer is asked for its width.
+        unsafe { LLVMGetTypeKind(self.0) == LLVMIntegerTypeKind && LLVMGetIntTypeWidth(self.0) > 128 }
     }
 
     pub fn is_pointer(self) -> bool {
