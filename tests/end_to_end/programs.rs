@@ -69,6 +69,41 @@ fn strict_outputs_match_bit_for_bit() {
 }
 
 #[test]
+fn strict_fortran_outputs_match_its_runtime() {
+    let folder = Folder::new();
+    let (kernel, caller) = (repository("tests/programs/strict.f90"), repository("tests/programs/strict.c"));
+    for level in LEVELS {
+        folder.run(
+            "crout",
+            &[
+                &kernel,
+                "--kernel=kernel(in[3], out[16])",
+                "--fp=strict",
+                "--effort=0",
+                "-o",
+                "./k.so",
+                "--",
+                level,
+            ],
+        );
+        folder.run(
+            "clang",
+            &[
+                "-DFORTRAN_KERNEL",
+                "-I",
+                &installed("--print-include-dir"),
+                &caller,
+                "./k.so",
+                "-lm",
+                "-o",
+                "program",
+            ],
+        );
+        assert!(folder.run("./program", &[""; 0]).ends_with(" 0 wrong\n"));
+    }
+}
+
+#[test]
 fn the_plugin_does_what_the_driver_does() {
     for level in LEVELS {
         for file in ["hard_inputs.c", "effects.c", "throwing.cpp"] {

@@ -45,7 +45,11 @@ fn root(x: f64) -> Option<f64> {
 }
 
 fn checked(x: f64) -> Result<f64, &'static str> {
-    if x < -3.0 { Err("too small") } else { Ok(x * x) }
+    if x < -3.0 {
+        Err("too small")
+    } else {
+        Ok(x * x)
+    }
 }
 
 pub fn options(a: f64, b: f64) -> f64 {

@@ -5,6 +5,9 @@
 #include <string.h>
 
 void kernel_jacobian(const double *, double *, double *);
+#ifdef FORTRAN_KERNEL
+void kernel(const double *, double *);
+#else
 CROUT_KERNEL("(in[3], out[16])") __attribute__((noinline)) void kernel(const double *x, double *y) {
     y[0] = x[0] / x[2] + x[1] / x[2] + x[0] / 3;
     y[1] = x[0] * x[1] + x[2] * x[2] - 0.1 * (0.7 * x[1]);
@@ -15,6 +18,7 @@ CROUT_KERNEL("(in[3], out[16])") __attribute__((noinline)) void kernel(const dou
     double complex z = CMPLX(x[0], x[1]), results[] = {cexp(z), csqrt(z), csin(z), ccosh(z), cabs(z)};
     memcpy(y + 6, results, sizeof results);
 }
+#endif
 
 int main(void) {
     for (int point = 0; point < 2000; point++) {

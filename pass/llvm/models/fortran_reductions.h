@@ -4,7 +4,7 @@
 
 namespace reduce {
 
-// The runtime accumulates single precision in double.
+// The runtime accumulates a dot product of single precision in double.
 template <class T> struct Wide { using Type = T; };
 template <> struct Wide<float> { using Type = double; };
 
@@ -12,7 +12,7 @@ template <class T> T unit(T) { return 1; }
 template <class T> Complex<T> unit(Complex<T>) { return {1, 0}; }
 
 template <class T> T sum(const Descriptor &array, Line line, const Descriptor *mask) {
-    typename Wide<T>::Type total{}, lost{};
+    T total{}, lost{};
     for (Index i = 0; i < line.count; i++) {
         if (!is_selected(mask, line[i])) continue;
         // Only bit-for-bit outputs need the runtime's compensation.
@@ -24,7 +24,7 @@ template <class T> T sum(const Descriptor &array, Line line, const Descriptor *m
 }
 
 template <class T> T product(const Descriptor &array, Line line, const Descriptor *mask) {
-    typename Wide<T>::Type total = unit(T());
+    T total = unit(T());
     for (Index i = 0; i < line.count; i++)
         if (is_selected(mask, line[i])) total = total * array.element<T>(line[i]);
     return total;

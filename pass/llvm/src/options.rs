@@ -51,7 +51,7 @@ pub struct Options {
 #[command(next_help_heading = "Limits")]
 pub struct Limits {
     /// Instructions evaluated while importing one kernel
-    #[arg(long, default_value_t = 30_000_000, value_name = "N")]
+    #[arg(long, default_value_t = 15_000_000, value_name = "N")]
     pub max_steps: u64,
     /// Nested calls
     #[arg(long, default_value_t = 2000, value_name = "N")]
