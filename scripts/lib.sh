@@ -38,18 +38,19 @@ need_llvm() {
 }
 
 # Distributions ship a Rust older than the workspace needs, so a missing or old one comes from rustup.
+# The release is fixed because Crout reads only bitcode from LLVM 22 or older.
 need_rust() {
-    local needed found
+    local needed found release=1.95
     if [ -d "$HOME/.cargo/bin" ]; then PATH="$HOME/.cargo/bin:$PATH"; fi
     needed=$(sed -n 's/^rust-version = "\(.*\)"/\1/p' Cargo.toml)
     found=$(cargo --version 2>/dev/null | cut -d' ' -f2) || true
     printf '%s\n' "$needed" "${found:-0}" | sort --check=quiet --version-sort && return
     if command -v rustup >/dev/null; then
-        rustup toolchain install stable
-        export RUSTUP_TOOLCHAIN=stable
+        rustup toolchain install "$release"
+        export RUSTUP_TOOLCHAIN=$release
     else
         apt_install ca-certificates curl
-        curl --proto '=https' -fsSL https://sh.rustup.rs | sh -s -- -y --no-modify-path
+        curl --proto '=https' -fsSL https://sh.rustup.rs | sh -s -- -y --no-modify-path --default-toolchain "$release"
         PATH="$HOME/.cargo/bin:$PATH"
     fi
 }
