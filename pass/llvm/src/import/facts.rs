@@ -36,7 +36,7 @@ pub struct Facts {
 impl Evaluator<'_, '_> {
     pub(super) fn fact(&mut self, value: Ref) -> Fact {
         let (facts, graph) = (&mut self.facts, &self.graph);
-        for id in graph.ids().skip(facts.known.len()).take_while(|&id| id <= value.node()) {
+        for id in graph.ids_from(facts.known.len()).take_while(|&id| id <= value.node()) {
             let fact = facts.derive(graph, id);
             facts.known.push(fact);
         }
