@@ -28,12 +28,16 @@ def alone(kernel: Kernel, toolchain: Toolchain) -> Recipe:
 
 
 def contender(
-    kernel: Kernel, toolchain: Toolchain, version: str, source: str, flags: Sequence[str]
+    kernel: Kernel,
+    toolchain: Toolchain,
+    version: str,
+    source: str,
+    flags: Sequence[str],
+    headers: Sequence[str] = (),
 ) -> Recipe:
     command = compile_command(kernel, source, [*toolchain.flags, *flags])
-    return Recipe(
-        harness_files(kernel, source), [command], f"{toolchain} {version}", VARIANT_CPU_SECONDS
-    )
+    files = harness_files(kernel, source, *headers)
+    return Recipe(files, [command], f"{toolchain} {version}", VARIANT_CPU_SECONDS)
 
 
 def compile_command(kernel: Kernel, source: str, flags: Sequence[str]) -> list[str]:
@@ -45,8 +49,8 @@ def defines(kernel: Kernel) -> list[str]:
     return [f"-DKERNEL={kernel.name}", f"-DINPUTS={kernel.inputs}", f"-DOUTPUTS={kernel.outputs}"]
 
 
-def harness_files(kernel: Kernel, source: str) -> dict[str, str]:
-    files = read_files(HARNESS / "kernel.h", HARNESS / "include_kernel.h", HARNESS / source)
+def harness_files(kernel: Kernel, *sources: str) -> dict[str, str]:
+    files = read_files(*(HARNESS / name for name in ("kernel.h", "include_kernel.h", *sources)))
     return files | {"kernel.c": kernel.source.read_text()}
 
 

@@ -25,20 +25,10 @@ struct Number : Jet {
 
 [[maybe_unused]] Jet fabs(const Jet &jet) { return ceres::abs(jet); }
 
-#define double Number
-#include "include_kernel.h"
-#undef double
+Jet seeded(double value, int column) { return Jet(value, column); }
+double value_of(const Number &number) { return number.a; }
+double slope_of(const Number &number, int column) { return number.v[column]; }
 
 } // namespace
 
-void JACOBIAN(const double *__restrict x, double *__restrict y, double *__restrict jac) {
-    Number in[INPUTS], out[OUTPUTS];
-    // Unrolled, the seeds are constants that the optimiser can fold.
-#pragma unroll
-    for (int j = 0; j < INPUTS; j++) in[j] = Jet(x[j], j);
-    KERNEL(in, out);
-    for (int i = 0; i < OUTPUTS; i++) {
-        y[i] = out[i].a;
-        for (int j = 0; j < INPUTS; j++) jac[i * INPUTS + j] = out[i].v[j];
-    }
-}
+#include "overloaded.h"

@@ -85,7 +85,9 @@ def _overloaded(
         "inlined, unrolled": ["-DFLATTEN", "-DUNROLL"],
     }
     return {
-        name: recipes.contender(kernel, toolchain, version, source, [*common, *options])
+        name: recipes.contender(
+            kernel, toolchain, version, source, [*common, *options], ["overloaded.h"]
+        )
         for name, options in choices.items()
     }
 
