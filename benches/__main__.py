@@ -3,9 +3,11 @@
 import argparse
 import sys
 from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
 
 from .catalog import load_kernels
 from .measure import Setup, measure
+from .paths import RELEASE
 from .peers import PEERS, Peer
 from .process import Failure, notice
 from .report import report
@@ -18,6 +20,8 @@ def main() -> int:
     setup = Setup(
         toolchain=find_toolchain(options.cpu),
         peers=install_peers(PEERS[name] for name in options.peers),
+        jobs=options.jobs,
+        driver=options.crout.resolve(),
         crout_flags=list(dict.fromkeys(["", *options.crout_flags])),
     )
     results = [measure(kernels[name], setup) for name in dict.fromkeys(options.kernels or kernels)]
@@ -48,6 +52,16 @@ def parse_arguments(kernels: Sequence[str]) -> argparse.Namespace:
         help=f"any of {', '.join(PEERS)}, or none (default: all)",
     )
     parser.add_argument(
+        "--jobs", type=int, default=2, metavar="N", help="peers to build at once (default: 2)"
+    )
+    parser.add_argument(
+        "--crout",
+        type=Path,
+        default=RELEASE / "crout",
+        metavar="PATH",
+        help="the driver to measure (default: target/release/crout)",
+    )
+    parser.add_argument(
         "--crout-flags",
         action="append",
         default=[],
@@ -59,6 +73,10 @@ def parse_arguments(kernels: Sequence[str]) -> argparse.Namespace:
         for name in given:
             if name not in known:
                 parser.error(f"unknown {kind} '{name}'; choose from {', '.join(known)}")
+    if options.jobs < 1:
+        parser.error("--jobs must be at least 1")
+    if not options.crout.is_file():
+        parser.error(f"no driver at {options.crout}")
     return options
 
 

@@ -19,11 +19,13 @@ class CompileCost:
     megabytes: float
 
 
-def compile_kernel(kernel: Kernel, cpu: str, flags: str, library: Path) -> CompileCost:
+def compile_kernel(
+    driver: Path, kernel: Kernel, cpu: str, flags: str, library: Path
+) -> CompileCost:
     """Never cached, since what the command costs is one of the results."""
     code = library.with_suffix(".o")
-    driver: Command = [_tool("crout"), kernel.source, "--kernel", kernel.spec, "--cpu", cpu]
-    cost = _measure([*driver, *shlex.split(flags), "-o", code, "--", *FLOAT_FLAGS])
+    command: Command = [driver, kernel.source, "--kernel", kernel.spec, "--cpu", cpu]
+    cost = _measure([*command, *shlex.split(flags), "-o", code, "--", *FLOAT_FLAGS])
     run([CLANG, *SHARED_FLAGS, code, "-o", library, "-lm"])
     return cost
 

@@ -17,14 +17,14 @@ from .process import Failure, notice
 from .runner import Runner
 from .toolchain import Toolchain
 
-JOBS = 2
-
 
 @dataclass(frozen=True)
 class Setup:
     toolchain: Toolchain
     # Each peer that is installed, with its version.
     peers: Mapping[Peer, str]
+    jobs: int
+    driver: Path
     # The extra flags of each Crout column. The first is empty: the goals are for the defaults.
     crout_flags: Sequence[str]
 
@@ -69,7 +69,7 @@ def measure(kernel: Kernel, setup: Setup) -> Result:
         for column, flags in enumerate(setup.crout_flags):
             library = scratch / f"crout{column}.so"
             with _dropping_on_failure(crout_title(flags), result):
-                cost = compile_kernel(kernel, toolchain.cpu, flags, library)
+                cost = compile_kernel(setup.driver, kernel, toolchain.cpu, flags, library)
                 check(kernel, runner.evaluate(library), want, EXACT)
                 result.compile_costs[flags] = cost
                 crout_libraries[flags] = library
@@ -88,7 +88,7 @@ def _build_peers(setup: Setup, result: Result) -> dict[tuple[Peer, str], Future[
     """Returns only when every build has ended, so that none runs beside a measurement."""
     kernel = result.kernel
     builds = {}
-    pool = ThreadPoolExecutor(JOBS)
+    pool = ThreadPoolExecutor(setup.jobs)
     try:
         for peer, version in setup.peers.items():
             with _dropping_on_failure(peer.title, result):
