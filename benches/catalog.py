@@ -8,6 +8,8 @@ from pathlib import Path
 from .paths import BENCHES
 
 POINTS = 256
+# A kernel that takes many steps gets fewer points, so that one pass over them stays short.
+STEPS_A_PASS = 8000
 
 # The lowest and highest value of each input.
 Box = tuple[tuple[float, float], ...]
@@ -19,10 +21,21 @@ class Kernel:
     inputs: int
     outputs: int
     boxes: tuple[Box, ...]
+    converges: bool = False
+    steps: int | None = None
+
+    @property
+    def points(self) -> int:
+        return max(1, min(POINTS, STEPS_A_PASS // (self.steps or 1)))
 
     @property
     def source(self) -> Path:
         return BENCHES / "kernels" / f"{self.name}.c"
+
+    @property
+    def text(self) -> str:
+        """The source, with its number of steps set."""
+        return (f"#define STEPS {self.steps}\n" if self.steps else "") + self.source.read_text()
 
     @property
     def spec(self) -> str:
@@ -35,7 +48,7 @@ class Kernel:
     def draw_points(self) -> list[float]:
         """The same points in every run, one after another."""
         generator = random.Random(self.name)
-        boxes = generator.choices(self.boxes, k=POINTS)
+        boxes = generator.choices(self.boxes, k=self.points)
         return [generator.uniform(low, high) for box in boxes for low, high in box]
 
 
@@ -50,7 +63,8 @@ def _parse_kernel(section: configparser.SectionProxy) -> Kernel:
     boxes = tuple(_parse_box(text) for key, text in section.items() if key.startswith("draw"))
     if not boxes or any(len(box) != inputs for box in boxes):
         raise ValueError(f"kernels.ini: [{section.name}] needs draws of exactly {inputs} inputs")
-    return Kernel(section.name, inputs, int(section["outputs"]), boxes)
+    converges, steps = section.getboolean("converges", False), section.getint("steps")
+    return Kernel(section.name, inputs, int(section["outputs"]), boxes, converges, steps)
 
 
 def _parse_box(text: str) -> Box:

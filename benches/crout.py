@@ -24,14 +24,29 @@ def compile_kernel(
 ) -> CompileCost:
     """Never cached, since what the command costs is one of the results."""
     code = library.with_suffix(".o")
-    command: Command = [driver, kernel.source, "--kernel", kernel.spec, "--cpu", cpu]
+    command: Command = [
+        driver,
+        _write_source(kernel, library.parent),
+        "--kernel",
+        kernel.spec,
+        "--cpu",
+        cpu,
+    ]
     cost = _measure([*command, *shlex.split(flags), "-o", code, "--", *FLOAT_FLAGS])
     run([CLANG, *SHARED_FLAGS, code, "-o", library, "-lm"])
     return cost
 
 
 def dump_graph(kernel: Kernel) -> str:
-    return run([_tool("examples/dump_graph"), kernel.source, kernel.spec]).decode()
+    with tempfile.TemporaryDirectory() as name:
+        source = _write_source(kernel, Path(name))
+        return run([_tool("examples/dump_graph"), source, kernel.spec]).decode()
+
+
+def _write_source(kernel: Kernel, directory: Path) -> Path:
+    source = directory / kernel.source.name
+    source.write_text(kernel.text)
+    return source
 
 
 def _tool(name: str) -> Path:

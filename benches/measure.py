@@ -13,7 +13,7 @@ from .check import APPROXIMATE, EXACT, check
 from .crout import CompileCost, compile_kernel
 from .paths import WORK
 from .peers import Peer
-from .process import Failure, notice
+from .process import Failure, Unable, notice
 from .runner import Runner
 from .toolchain import Toolchain
 
@@ -38,7 +38,11 @@ class Result:
     crout: dict[str, float] = field(default_factory=dict)
     compile_costs: dict[str, CompileCost] = field(default_factory=dict)
     peers: dict[Peer, dict[str, float]] = field(default_factory=dict)
+    unable: set[Peer] = field(default_factory=set)
     failures: list[str] = field(default_factory=list)
+
+    def drop(self, title: str, failure: Failure) -> None:
+        self.failures.append(f"{self.kernel.name}, {title}: {failure}")
 
 
 def crout_title(flags: str) -> str:
@@ -91,10 +95,14 @@ def _build_peers(setup: Setup, result: Result) -> dict[tuple[Peer, str], Future[
     pool = ThreadPoolExecutor(setup.jobs)
     try:
         for peer, version in setup.peers.items():
-            with _dropping_on_failure(peer.title, result):
+            try:
                 for variant, recipe in peer.variants(kernel, setup.toolchain, version).items():
                     label = f"{kernel.name}: {peer.title} ({variant})"
                     builds[peer, variant] = pool.submit(cache.build, label, recipe)
+            except Failure as failure:
+                result.drop(peer.title, failure)
+                if isinstance(failure, Unable):
+                    result.unable.add(peer)
         wait(builds.values())
     finally:
         # After an interrupt, the queued builds must not start.
@@ -107,4 +115,4 @@ def _dropping_on_failure(title: str, result: Result) -> Iterator[None]:
     try:
         yield
     except Failure as failure:
-        result.failures.append(f"{result.kernel.name}, {title}: {failure}")
+        result.drop(title, failure)

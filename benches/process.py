@@ -20,6 +20,10 @@ class Disturbed(Failure):
     """A failure from outside, such as a signal or a busy machine, which may not happen again."""
 
 
+class Unable(Failure):
+    """A peer has no way to express the kernel, so its time is not missing by accident."""
+
+
 def notice(message: str) -> None:
     sys.stderr.write(f"{message}\n")
 

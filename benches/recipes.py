@@ -51,7 +51,7 @@ def defines(kernel: Kernel) -> list[str]:
 
 def harness_files(kernel: Kernel, *sources: str) -> dict[str, str]:
     files = read_files(*(HARNESS / name for name in ("kernel.h", "include_kernel.h", *sources)))
-    return files | {"kernel.c": kernel.source.read_text()}
+    return files | {"kernel.c": kernel.text}
 
 
 def read_files(*paths: Path) -> dict[str, str]:

@@ -16,6 +16,7 @@ COMPILE_SECONDS_GOALS = {"roe": 2, "hexahedron": 15}
 COMPILE_MEGABYTES_GOALS = {"hexahedron": 500}
 
 ABSENT = "-"
+UNABLE = "unable"
 
 
 def report(results: Sequence[Result], setup: Setup) -> str:
@@ -26,7 +27,7 @@ def report(results: Sequence[Result], setup: Setup) -> str:
         "Goals": _bullets(_goals(results)),
         "Fastest correct variant of each peer": _winners(results, setup),
         "Dropped": _bullets(failure for result in results for failure in result.failures),
-        "Conditions": _bullets(_conditions(setup)),
+        "Conditions": _bullets(_conditions(results, setup)),
     }
     return "\n\n".join(f"## {title}\n\n{body}" for title, body in sections.items() if body)
 
@@ -35,13 +36,19 @@ def _times(results: Sequence[Result], setup: Setup) -> str:
     titles = [*(peer.title for peer in setup.peers), *map(crout_title, setup.crout_flags)]
     rows = []
     for result in results:
-        peers = [_best_time(result, peer) for peer in setup.peers]
-        times = [result.alone, *peers, *map(result.crout.get, setup.crout_flags)]
-        cells = [ABSENT if time is None else f"{time:.1f}" for time in times]
+        cells = [_time(result.alone)]
+        cells += [
+            UNABLE if p in result.unable else _time(_best_time(result, p)) for p in setup.peers
+        ]
+        cells += [_time(result.crout.get(flags)) for flags in setup.crout_flags]
         rows.append(
             [result.kernel.name, f"{result.kernel.inputs}, {result.kernel.outputs}", *cells]
         )
     return _table(["Kernel", "n, m", "Kernel alone", *titles], rows)
+
+
+def _time(nanoseconds: float | None) -> str:
+    return ABSENT if nanoseconds is None else f"{nanoseconds:.1f}"
 
 
 def _ratios(results: Sequence[Result], setup: Setup) -> str:
@@ -76,7 +83,8 @@ def _goals(results: Sequence[Result]) -> Iterable[str]:
     scope = ", ".join(result.kernel.name for result in results)
     yield _goal(f"Geometric mean ratio over {scope}", mean, "x", at_least=MEAN_RATIO_GOAL)
     yield _goal("Minimum ratio", minimum, "x", at_least=MINIMUM_RATIO_GOAL)
-    absent = [p.title for p in PEERS.values() if p.exact and any(p not in r.peers for r in results)]
+    exact = [peer for peer in PEERS.values() if peer.exact]
+    absent = [p.title for p in exact if any(p not in {*r.peers, *r.unable} for r in results)]
     if absent and mean:
         yield f"These ratios may be too high: some kernels have no time for {', '.join(absent)}"
     for result in results:
@@ -109,7 +117,7 @@ def _winners(results: Sequence[Result], setup: Setup) -> str:
     return _table(["Kernel", *(peer.title for peer in setup.peers)], rows)
 
 
-def _conditions(setup: Setup) -> Iterable[str]:
+def _conditions(results: Sequence[Result], setup: Setup) -> Iterable[str]:
     toolchain = setup.toolchain
     yield f"CPU: {cpu_model()}; code built for {toolchain.resolved_cpu}"
     yield f"Compiler: {toolchain.version}"
@@ -117,6 +125,8 @@ def _conditions(setup: Setup) -> Iterable[str]:
     peers = [f"{peer.title} {version}".strip() for peer, version in setup.peers.items()]
     yield f"Peers: {', '.join(peers) or 'none'}"
     yield f"One point a call, {POINTS} points, best of {ROUNDS} interleaved rounds"
+    for kernel in (result.kernel for result in results if result.kernel.points != POINTS):
+        yield f"{kernel.name} takes {kernel.steps} steps a call, so it has {kernel.points} points"
     yield "Differences are approximate, so no ratio counts them"
 
 

@@ -9,6 +9,7 @@
 #define _GNU_SOURCE
 #include <dlfcn.h>
 #include <err.h>
+#include <malloc.h>
 #include <math.h>
 #include <sched.h>
 #include <stdio.h>
@@ -98,6 +99,12 @@ static void stay_on_this_cpu(void) {
     if (sched_setaffinity(0, sizeof cpus, &cpus)) warn("timing without a fixed CPU");
 }
 
+/* A tape given back to the system after each call would be timed with its page faults. */
+static void keep_freed_memory(void) {
+    mallopt(M_MMAP_MAX, 0);
+    mallopt(M_TRIM_THRESHOLD, -1);
+}
+
 static void time_all(Buffers b, int rounds, int count, char **libraries, const char *symbol) {
     Contender *contenders[count];
     double best[count];
@@ -106,6 +113,7 @@ static void time_all(Buffers b, int rounds, int count, char **libraries, const c
         best[c] = INFINITY;
     }
     stay_on_this_cpu();
+    keep_freed_memory();
     /* Interleaved, so that a slow spell of the machine falls on all alike. */
     for (int round = 0; round < rounds; round++)
         for (int c = 0; c < count; c++) best[c] = fmin(best[c], time_round(b, contenders[c]));

@@ -2,7 +2,7 @@
 
 import sysconfig
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
 
@@ -10,6 +10,7 @@ from .. import crout, install, recipes
 from ..cache import PRODUCT, Recipe
 from ..catalog import Kernel
 from ..paths import HARNESS
+from ..process import Unable
 from ..toolchain import CLANG, SHARED_FLAGS, Toolchain
 
 SCRIPTS = Path(__file__).parent
@@ -27,6 +28,10 @@ class Peer:
 
 
 def _casadi(kernel: Kernel, toolchain: Toolchain, version: str) -> Variants:
+    if kernel.converges:
+        raise Unable("the graph it is given cannot hold a loop that the data end")
+    if kernel.steps:
+        return _casadi_steps(kernel, toolchain, version)
     files = recipes.read_files(HARNESS / "kernel.h", HARNESS / "casadi.c", SCRIPTS / "casadi_c.py")
     files["graph.txt"] = crout.dump_graph(kernel)
     compile_it = recipes.compile_command(kernel, "casadi.c", [*toolchain.flags, "-DFLATTEN"])
@@ -37,6 +42,27 @@ def _casadi(kernel: Kernel, toolchain: Toolchain, version: str) -> Variants:
         return Recipe(files, [generate, compile_it], f"{toolchain} {version}")
 
     return {mode: recipe(mode) for mode in ("forward", "reverse")}
+
+
+def _casadi_steps(kernel: Kernel, toolchain: Toolchain, version: str) -> Variants:
+    scripts = [SCRIPTS / "casadi_c.py", SCRIPTS / "casadi_steps.py"]
+    graph = {"graph.txt": crout.dump_graph(replace(kernel, steps=1))}
+
+    def recipe(mode: str, source: str, flags: list[str]) -> Recipe:
+        files = recipes.read_files(HARNESS / "kernel.h", HARNESS / source, *scripts) | graph
+        arguments = ["graph.txt", str(kernel.inputs), str(kernel.steps), mode, "casadi_generated.c"]
+        commands = [
+            [str(install.VENV_PYTHON), "casadi_steps.py", *arguments],
+            recipes.compile_command(kernel, source, [*toolchain.flags, *flags]),
+        ]
+        return Recipe(files, commands, f"{toolchain} {version}", recipes.VARIANT_CPU_SECONDS)
+
+    loop_flags = ["-DFLATTEN", f"-DSTEPS={kernel.steps}"]
+    return {
+        "fold, forward": recipe("forward", "casadi.c", []),
+        "fold, reverse": recipe("reverse", "casadi.c", []),
+        "step in a C loop": recipe("sensitivities", "casadi_steps.c", loop_flags),
+    }
 
 
 def _enzyme(kernel: Kernel, toolchain: Toolchain, version: str) -> Variants:
