@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from .catalog import load_kernels
+from .crout import Mode
 from .measure import Setup, measure
 from .paths import RELEASE
 from .peers import PEERS, Peer
@@ -22,13 +23,13 @@ def main() -> int:
         peers=install_peers(PEERS[name] for name in options.peers),
         jobs=options.jobs,
         driver=options.crout.resolve(),
-        crout_flags=list(dict.fromkeys(["", *options.crout_flags])),
+        kernel_modes=[Mode(flags) for flags in dict.fromkeys(["", *options.crout_flags])],
     )
     results = [measure(kernels[name], setup) for name in dict.fromkeys(options.kernels or kernels)]
     print(report(results, setup))
-    failed = [r.kernel.name for r in results if len(r.crout) < len(setup.crout_flags)]
-    if failed:
-        notice(f"error: Crout failed or was wrong on {', '.join(failed)}")
+    failed = [(r.kernel, mode) for r in results for mode in setup.modes if mode not in r.crout]
+    for kernel, mode in failed:
+        notice(f"error: {kernel.name}, {mode.title}: failed or was wrong")
     return 1 if failed else 0
 
 

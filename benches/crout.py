@@ -3,13 +3,33 @@
 import shlex
 import tempfile
 import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from . import recipes
 from .catalog import Kernel
 from .paths import RELEASE
 from .process import Command, Failure, run
 from .toolchain import CLANG, FLOAT_FLAGS, SHARED_FLAGS
+
+
+@dataclass(frozen=True)
+class Mode:
+    """One way to run Crout, and so one contender."""
+
+    flags: str = ""
+    block: bool = False
+
+    @property
+    def title(self) -> str:
+        name = "Crout, as a marked block" if self.block else "Crout"
+        return f"{name} `{self.flags}`" if self.flags else name
+
+
+DEFAULT = Mode()
+BLOCK = Mode(block=True)
 
 
 @dataclass(frozen=True)
@@ -20,45 +40,40 @@ class CompileCost:
 
 
 def compile_kernel(
-    driver: Path, kernel: Kernel, cpu: str, flags: str, library: Path
+    driver: Path, kernel: Kernel, cpu: str, mode: Mode, library: Path
 ) -> CompileCost:
     """Never cached, since what the command costs is one of the results."""
     code = library.with_suffix(".o")
-    command: Command = [
-        driver,
-        _write_source(kernel, library.parent),
-        "--kernel",
-        kernel.spec,
-        "--cpu",
-        cpu,
-    ]
-    cost = _measure([*command, *shlex.split(flags), "-o", code, "--", *FLOAT_FLAGS])
+    what = ["block.c"] if mode.block else ["kernel.c", "--kernel", kernel.spec]
+    frontend = [*FLOAT_FLAGS, *(recipes.defines(kernel) if mode.block else [])]
+    options: Command = ["--cpu", cpu, *shlex.split(mode.flags), "-o", code]
+    with _directory_of(recipes.harness_files(kernel, "block.c")) as directory:
+        cost = _measure([driver, *what, *options, "--", *frontend], directory)
     run([CLANG, *SHARED_FLAGS, code, "-o", library, "-lm"])
     return cost
 
 
 def dump_graph(kernel: Kernel) -> str:
+    tool = RELEASE / "examples" / "dump_graph"
+    if not tool.exists():
+        raise Failure("target/release/examples/dump_graph is not built")
+    with _directory_of({"kernel.c": kernel.text}) as directory:
+        return run([tool, "kernel.c", kernel.spec], directory=directory).decode()
+
+
+@contextmanager
+def _directory_of(files: Mapping[str, str]) -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as name:
-        source = _write_source(kernel, Path(name))
-        return run([_tool("examples/dump_graph"), source, kernel.spec]).decode()
+        for file, text in files.items():
+            Path(name, file).write_text(text)
+        yield Path(name)
 
 
-def _write_source(kernel: Kernel, directory: Path) -> Path:
-    source = directory / kernel.source.name
-    source.write_text(kernel.text)
-    return source
-
-
-def _tool(name: str) -> Path:
-    if not (RELEASE / name).exists():
-        raise Failure(f"target/release/{name} is not built")
-    return RELEASE / name
-
-
-def _measure(command: Command) -> CompileCost:
+def _measure(command: Command, directory: Path) -> CompileCost:
     """GNU time takes the peak, because a child of this process would start from our own."""
     with tempfile.NamedTemporaryFile("r") as kibibytes:
+        timed: Command = ["time", "--format=%M", f"--output={kibibytes.name}", *command]
         start = time.perf_counter()
-        run(["time", "--format=%M", f"--output={kibibytes.name}", *command])
+        run(timed, cpu_seconds=recipes.VARIANT_CPU_SECONDS, directory=directory)
         seconds = time.perf_counter() - start
         return CompileCost(seconds, int(kibibytes.read()) * 1024 / 1e6)

@@ -10,7 +10,7 @@ from pathlib import Path
 from . import cache, recipes
 from .catalog import Kernel
 from .check import APPROXIMATE, EXACT, check
-from .crout import CompileCost, compile_kernel
+from .crout import BLOCK, CompileCost, Mode, compile_kernel
 from .paths import WORK
 from .peers import Peer
 from .process import Failure, Unable, notice
@@ -25,8 +25,12 @@ class Setup:
     peers: Mapping[Peer, str]
     jobs: int
     driver: Path
-    # The extra flags of each Crout column. The first is empty: the goals are for the defaults.
-    crout_flags: Sequence[str]
+    # The ways to run Crout on the named kernel. The first is the default, which the goals are for.
+    kernel_modes: Sequence[Mode]
+
+    @property
+    def modes(self) -> Sequence[Mode]:
+        return [*self.kernel_modes, BLOCK]
 
 
 @dataclass
@@ -35,18 +39,14 @@ class Result:
 
     kernel: Kernel
     alone: float = 0.0
-    crout: dict[str, float] = field(default_factory=dict)
-    compile_costs: dict[str, CompileCost] = field(default_factory=dict)
+    crout: dict[Mode, float] = field(default_factory=dict)
+    compile_costs: dict[Mode, CompileCost] = field(default_factory=dict)
     peers: dict[Peer, dict[str, float]] = field(default_factory=dict)
     unable: set[Peer] = field(default_factory=set)
     failures: list[str] = field(default_factory=list)
 
     def drop(self, title: str, failure: Failure) -> None:
         self.failures.append(f"{self.kernel.name}, {title}: {failure}")
-
-
-def crout_title(flags: str) -> str:
-    return f"Crout `{flags}`" if flags else "Crout"
 
 
 def measure(kernel: Kernel, setup: Setup) -> Result:
@@ -69,20 +69,20 @@ def measure(kernel: Kernel, setup: Setup) -> Result:
                 check(kernel, runner.evaluate(build.result()), want, tolerance)
                 peer_libraries[peer, variant] = build.result()
 
-        crout_libraries: dict[str, Path] = {}
-        for column, flags in enumerate(setup.crout_flags):
+        crout_libraries: dict[Mode, Path] = {}
+        for column, mode in enumerate(setup.modes):
             library = scratch / f"crout{column}.so"
-            with _dropping_on_failure(crout_title(flags), result):
-                cost = compile_kernel(setup.driver, kernel, toolchain.cpu, flags, library)
+            with _dropping_on_failure(mode.title, result):
+                cost = compile_kernel(setup.driver, kernel, toolchain.cpu, mode, library)
                 check(kernel, runner.evaluate(library), want, EXACT)
-                result.compile_costs[flags] = cost
-                crout_libraries[flags] = library
+                result.compile_costs[mode] = cost
+                crout_libraries[mode] = library
 
         notice(f"Timing {kernel.name}")
         times = runner.time([alone, *crout_libraries.values(), *peer_libraries.values()])
 
     result.alone = times[alone]
-    result.crout = {flags: times[library] for flags, library in crout_libraries.items()}
+    result.crout = {mode: times[library] for mode, library in crout_libraries.items()}
     for (peer, variant), library in peer_libraries.items():
         result.peers.setdefault(peer, {})[variant] = times[library]
     return result

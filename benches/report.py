@@ -5,18 +5,21 @@ import statistics
 from collections.abc import Iterable, Sequence
 
 from .catalog import POINTS
-from .measure import Result, Setup, crout_title
+from .crout import BLOCK, DEFAULT, Mode
+from .measure import Result, Setup
 from .peers import PEERS, Peer
 from .runner import ROUNDS
 from .toolchain import cpu_model
 
 MEAN_RATIO_GOAL = 1.4
 MINIMUM_RATIO_GOAL = 0.95
+BLOCK_RATIO_GOAL = 1.05
 COMPILE_SECONDS_GOALS = {"roe": 2, "hexahedron": 15}
 COMPILE_MEGABYTES_GOALS = {"hexahedron": 500}
 
 ABSENT = "-"
 UNABLE = "unable"
+FAILED = "failed"
 
 
 def report(results: Sequence[Result], setup: Setup) -> str:
@@ -33,22 +36,27 @@ def report(results: Sequence[Result], setup: Setup) -> str:
 
 
 def _times(results: Sequence[Result], setup: Setup) -> str:
-    titles = [*(peer.title for peer in setup.peers), *map(crout_title, setup.crout_flags)]
+    titles = [*(peer.title for peer in setup.peers), *(mode.title for mode in setup.modes)]
     rows = []
     for result in results:
         cells = [_time(result.alone)]
         cells += [
             UNABLE if p in result.unable else _time(_best_time(result, p)) for p in setup.peers
         ]
-        cells += [_time(result.crout.get(flags)) for flags in setup.crout_flags]
+        cells += [_time(result.crout[m]) if m in result.crout else FAILED for m in setup.modes]
+        cells.append(_factor(_block_ratio(result)))
         rows.append(
             [result.kernel.name, f"{result.kernel.inputs}, {result.kernel.outputs}", *cells]
         )
-    return _table(["Kernel", "n, m", "Kernel alone", *titles], rows)
+    return _table(["Kernel", "n, m", "Kernel alone", *titles, "Block over kernel"], rows)
 
 
 def _time(nanoseconds: float | None) -> str:
     return ABSENT if nanoseconds is None else f"{nanoseconds:.1f}"
+
+
+def _factor(ratio: float | None) -> str:
+    return ABSENT if ratio is None else f"{ratio:.2f}x"
 
 
 def _ratios(results: Sequence[Result], setup: Setup) -> str:
@@ -61,25 +69,25 @@ def _ratios(results: Sequence[Result], setup: Setup) -> str:
     ]
     labels += [["Geometric mean", ""], ["Minimum", ""]]
     columns = []
-    for flags in setup.crout_flags:
-        ratios = [_ratio(result, flags) for result in results]
-        ratios += _mean_and_minimum(results, flags) or (None, None)
-        columns.append([ABSENT if ratio is None else f"{ratio:.2f}x" for ratio in ratios])
+    for mode in setup.kernel_modes:
+        ratios = [_ratio(result, mode) for result in results]
+        ratios += _mean_and_minimum(results, mode) or (None, None)
+        columns.append([_factor(ratio) for ratio in ratios])
     rows = [[*label, *cells] for label, *cells in zip(labels, *columns, strict=True)]
-    return _table(["Kernel", "Peer", *map(crout_title, setup.crout_flags)], rows)
+    return _table(["Kernel", "Peer", *(mode.title for mode in setup.kernel_modes)], rows)
 
 
 def _compile_costs(results: Sequence[Result], setup: Setup) -> str:
     rows = []
     for result in results:
-        costs = map(result.compile_costs.get, setup.crout_flags)
+        costs = map(result.compile_costs.get, setup.modes)
         cells = [f"{c.seconds:.2f} s, {c.megabytes:.0f} MB" if c else ABSENT for c in costs]
         rows.append([result.kernel.name, *cells])
-    return _table(["Kernel", *map(crout_title, setup.crout_flags)], rows)
+    return _table(["Kernel", *(mode.title for mode in setup.modes)], rows)
 
 
 def _goals(results: Sequence[Result]) -> Iterable[str]:
-    mean, minimum = _mean_and_minimum(results, "") or (None, None)
+    mean, minimum = _mean_and_minimum(results, DEFAULT) or (None, None)
     scope = ", ".join(result.kernel.name for result in results)
     yield _goal(f"Geometric mean ratio over {scope}", mean, "x", at_least=MEAN_RATIO_GOAL)
     yield _goal("Minimum ratio", minimum, "x", at_least=MINIMUM_RATIO_GOAL)
@@ -87,8 +95,11 @@ def _goals(results: Sequence[Result]) -> Iterable[str]:
     absent = [p.title for p in exact if any(p not in {*r.peers, *r.unable} for r in results)]
     if absent and mean:
         yield f"These ratios may be too high: some kernels have no time for {', '.join(absent)}"
+    blocks = [ratio for result in results if (ratio := _block_ratio(result))]
+    worst = max(blocks) if len(blocks) == len(results) else None
+    yield _goal("Largest time of a block over its kernel's", worst, "x", at_most=BLOCK_RATIO_GOAL)
     for result in results:
-        name, cost = result.kernel.name, result.compile_costs.get("")
+        name, cost = result.kernel.name, result.compile_costs.get(DEFAULT)
         seconds, megabytes = (cost.seconds, cost.megabytes) if cost else (None, None)
         if limit := COMPILE_SECONDS_GOALS.get(name):
             yield _goal(f"Time to compile {name}", seconds, " s", at_most=limit)
@@ -139,16 +150,21 @@ def _rival(result: Result) -> Peer | None:
     return min(exact, key=lambda peer: min(result.peers[peer].values()), default=None)
 
 
-def _ratio(result: Result, flags: str) -> float | None:
+def _ratio(result: Result, mode: Mode) -> float | None:
     rival = _rival(result)
-    if rival is None or flags not in result.crout:
+    if rival is None or mode not in result.crout:
         return None
-    return min(result.peers[rival].values()) / result.crout[flags]
+    return min(result.peers[rival].values()) / result.crout[mode]
 
 
-def _mean_and_minimum(results: Sequence[Result], flags: str) -> tuple[float, float] | None:
+def _block_ratio(result: Result) -> float | None:
+    block, kernel = result.crout.get(BLOCK), result.crout.get(DEFAULT)
+    return block / kernel if block and kernel else None
+
+
+def _mean_and_minimum(results: Sequence[Result], mode: Mode) -> tuple[float, float] | None:
     """None unless every kernel has a ratio: leaving out a failure would flatter the rest."""
-    ratios = [ratio for result in results if (ratio := _ratio(result, flags))]
+    ratios = [ratio for result in results if (ratio := _ratio(result, mode))]
     if len(ratios) < len(results):
         return None
     return statistics.geometric_mean(ratios), min(ratios)
