@@ -7,6 +7,7 @@ from pathlib import Path
 
 from .catalog import load_kernels
 from .crout import Mode
+from .growth import measure_growth
 from .measure import Setup, measure
 from .paths import RELEASE
 from .peers import PEERS, Peer
@@ -26,10 +27,12 @@ def main() -> int:
         kernel_modes=[Mode(flags) for flags in dict.fromkeys(["", *options.crout_flags])],
     )
     results = [measure(kernels[name], setup) for name in dict.fromkeys(options.kernels or kernels)]
-    print(report(results, setup))
+    growths = [growth for result in results for growth in measure_growth(result, setup)]
+    print(report(results, growths, setup))
     failed = [(r.kernel, mode) for r in results for mode in setup.modes if mode not in r.crout]
+    failed += [(g.kernel, mode) for g in growths for mode in g.failed_modes]
     for kernel, mode in failed:
-        notice(f"error: {kernel.name}, {mode.title}: failed or was wrong")
+        notice(f"error: {kernel.label}, {mode.title}: failed or was wrong")
     return 1 if failed else 0
 
 

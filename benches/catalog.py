@@ -25,8 +25,16 @@ class Kernel:
     steps: int | None = None
 
     @property
+    def loops(self) -> bool:
+        return self.converges or self.steps is not None
+
+    @property
     def points(self) -> int:
         return max(1, min(POINTS, STEPS_A_PASS // (self.steps or 1)))
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} at {self.steps:,} steps" if self.steps else self.name
 
     @property
     def source(self) -> Path:

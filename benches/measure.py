@@ -9,7 +9,7 @@ from pathlib import Path
 
 from . import cache, recipes
 from .catalog import Kernel
-from .check import APPROXIMATE, EXACT, check
+from .check import EXACT, check
 from .crout import BLOCK, CompileCost, Mode, compile_kernel
 from .paths import WORK
 from .peers import Peer
@@ -45,6 +45,10 @@ class Result:
     unable: set[Peer] = field(default_factory=set)
     failures: list[str] = field(default_factory=list)
 
+    def best_variant(self, peer: Peer) -> str | None:
+        times = self.peers.get(peer, {})
+        return min(times, key=times.__getitem__, default=None)
+
     def drop(self, title: str, failure: Failure) -> None:
         self.failures.append(f"{self.kernel.name}, {title}: {failure}")
 
@@ -52,21 +56,19 @@ class Result:
 def measure(kernel: Kernel, setup: Setup) -> Result:
     result = Result(kernel)
     toolchain = setup.toolchain
-    program = cache.build("the runner", recipes.runner(toolchain))
     reference = cache.build(f"{kernel.name}: reference", recipes.reference(kernel, toolchain))
     alone = cache.build(f"{kernel.name}: alone", recipes.alone(kernel, toolchain))
     builds = _build_peers(setup, result)
 
     with tempfile.TemporaryDirectory(dir=WORK) as name:
         scratch = Path(name)
-        runner = Runner(program, kernel, scratch)
+        runner = Runner(toolchain, kernel, scratch)
         want = runner.evaluate(reference)
 
         peer_libraries: dict[tuple[Peer, str], Path] = {}
         for (peer, variant), build in builds.items():
             with _dropping_on_failure(f"{peer.title} ({variant})", result):
-                tolerance = EXACT if peer.exact else APPROXIMATE
-                check(kernel, runner.evaluate(build.result()), want, tolerance)
+                check(kernel, runner.evaluate(build.result()), want, peer.tolerance)
                 peer_libraries[peer, variant] = build.result()
 
         crout_libraries: dict[Mode, Path] = {}

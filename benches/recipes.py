@@ -12,9 +12,12 @@ from .toolchain import CLANG, CLANGXX, SHARED_FLAGS, Toolchain
 VARIANT_CPU_SECONDS = 60
 
 
-def runner(toolchain: Toolchain) -> Recipe:
-    command = [CLANG, "-O2", "runner.c", "-o", PRODUCT, "-ldl", "-lm"]
-    return Recipe(read_files(HARNESS / "runner.c"), [command], toolchain.version)
+def program(source: str, toolchain: Toolchain) -> Recipe:
+    """Contenders see the program's own malloc, and no lazy binding runs on their stack."""
+    command = [CLANG, "-O2", "-rdynamic", "-Wl,-z,now", source, "-o", PRODUCT, "-ldl", "-lm"]
+    return Recipe(
+        read_files(HARNESS / source, HARNESS / "contender.h"), [command], toolchain.version
+    )
 
 
 def reference(kernel: Kernel, toolchain: Toolchain) -> Recipe:

@@ -5,7 +5,9 @@ import statistics
 from collections.abc import Iterable, Sequence
 
 from .catalog import POINTS
-from .crout import BLOCK, DEFAULT, Mode
+from .crout import BLOCK, DEFAULT, CompileCost, Mode
+from .growth import Growth
+from .markdown import bullets, table
 from .measure import Result, Setup
 from .peers import PEERS, Peer
 from .runner import ROUNDS
@@ -22,15 +24,17 @@ UNABLE = "unable"
 FAILED = "failed"
 
 
-def report(results: Sequence[Result], setup: Setup) -> str:
+def report(results: Sequence[Result], growths: Sequence[Growth], setup: Setup) -> str:
     sections = {
         "Nanoseconds for the outputs and the dense Jacobian": _times(results, setup),
         "Time of the fastest correct peer over Crout's": _ratios(results, setup),
         "Cost of running Crout": _compile_costs(results, setup),
-        "Goals": _bullets(_goals(results)),
+        "Bytes of stack and heap that one call takes at its peak": _memory(growths, setup),
+        "Cost of running Crout, by the number of steps": _costs_by_steps(growths, setup),
+        "Goals": bullets(_goals(results)),
         "Fastest correct variant of each peer": _winners(results, setup),
-        "Dropped": _bullets(failure for result in results for failure in result.failures),
-        "Conditions": _bullets(_conditions(results, setup)),
+        "Dropped": bullets([*_failures(results), *_failures(growths)]),
+        "Conditions": bullets(_conditions(results, setup)),
     }
     return "\n\n".join(f"## {title}\n\n{body}" for title, body in sections.items() if body)
 
@@ -48,7 +52,7 @@ def _times(results: Sequence[Result], setup: Setup) -> str:
         rows.append(
             [result.kernel.name, f"{result.kernel.inputs}, {result.kernel.outputs}", *cells]
         )
-    return _table(["Kernel", "n, m", "Kernel alone", *titles, "Block over kernel"], rows)
+    return table(["Kernel", "n, m", "Kernel alone", *titles, "Block over kernel"], rows)
 
 
 def _time(nanoseconds: float | None) -> str:
@@ -74,16 +78,47 @@ def _ratios(results: Sequence[Result], setup: Setup) -> str:
         ratios += _mean_and_minimum(results, mode) or (None, None)
         columns.append([_factor(ratio) for ratio in ratios])
     rows = [[*label, *cells] for label, *cells in zip(labels, *columns, strict=True)]
-    return _table(["Kernel", "Peer", *(mode.title for mode in setup.kernel_modes)], rows)
+    return table(["Kernel", "Peer", *(mode.title for mode in setup.kernel_modes)], rows)
 
 
 def _compile_costs(results: Sequence[Result], setup: Setup) -> str:
     rows = []
     for result in results:
-        costs = map(result.compile_costs.get, setup.modes)
-        cells = [f"{c.seconds:.2f} s, {c.megabytes:.0f} MB" if c else ABSENT for c in costs]
+        cells = [_cost(result.compile_costs.get(mode)) for mode in setup.modes]
         rows.append([result.kernel.name, *cells])
-    return _table(["Kernel", *(mode.title for mode in setup.modes)], rows)
+    return table(["Kernel", *(mode.title for mode in setup.modes)], rows)
+
+
+def _cost(cost: CompileCost | None) -> str:
+    return f"{cost.seconds:.2f} s, {cost.megabytes:.0f} MB" if cost else ABSENT
+
+
+def _memory(growths: Sequence[Growth], setup: Setup) -> str:
+    titles = [*(peer.title for peer in setup.peers), *(mode.title for mode in setup.modes)]
+    rows = [
+        [*_size(growth), *(f"{b:,}" if b else ABSENT for b in map(growth.peak_bytes.get, titles))]
+        for growth in growths
+        if growth.peak_bytes
+    ]
+    return table(["Kernel", "Steps", *titles], rows) if rows else ""
+
+
+def _costs_by_steps(growths: Sequence[Growth], setup: Setup) -> str:
+    rows = [
+        [*_size(growth), *(_cost(growth.compile_costs.get(mode)) for mode in setup.modes)]
+        for growth in growths
+        if growth.kernel.steps and growth.compile_costs
+    ]
+    return table(["Kernel", "Steps", *(mode.title for mode in setup.modes)], rows) if rows else ""
+
+
+def _size(growth: Growth) -> list[str]:
+    kernel = growth.kernel
+    return [kernel.name, f"{kernel.steps:,}" if kernel.steps else "until converged"]
+
+
+def _failures(results: Iterable[Result | Growth]) -> Iterable[str]:
+    return (failure for result in results for failure in result.failures)
 
 
 def _goals(results: Sequence[Result]) -> Iterable[str]:
@@ -122,10 +157,9 @@ def _winners(results: Sequence[Result], setup: Setup) -> str:
         return ""
     rows = []
     for result in results:
-        timed = [result.peers.get(peer, {}) for peer in setup.peers]
-        winners = [min(times, key=times.__getitem__, default=ABSENT) for times in timed]
+        winners = [result.best_variant(peer) or ABSENT for peer in setup.peers]
         rows.append([result.kernel.name, *winners])
-    return _table(["Kernel", *(peer.title for peer in setup.peers)], rows)
+    return table(["Kernel", *(peer.title for peer in setup.peers)], rows)
 
 
 def _conditions(results: Sequence[Result], setup: Setup) -> Iterable[str]:
@@ -168,18 +202,3 @@ def _mean_and_minimum(results: Sequence[Result], mode: Mode) -> tuple[float, flo
     if len(ratios) < len(results):
         return None
     return statistics.geometric_mean(ratios), min(ratios)
-
-
-def _bullets(lines: Iterable[str]) -> str:
-    return "\n".join(f"- {line}" for line in lines)
-
-
-def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    widths = [max(3, *map(len, column)) for column in zip(header, *rows, strict=True)]
-    rule = ["-" * widths[0], *("-" * (width - 1) + ":" for width in widths[1:])]
-
-    def line(cells: Sequence[str]) -> str:
-        padded = [cells[0].ljust(widths[0]), *map(str.rjust, cells[1:], widths[1:])]
-        return f"| {' | '.join(padded)} |"
-
-    return "\n".join(map(line, [header, rule, *rows]))

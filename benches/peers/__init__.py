@@ -9,6 +9,7 @@ from pathlib import Path
 from .. import crout, install, recipes
 from ..cache import PRODUCT, Recipe
 from ..catalog import Kernel
+from ..check import APPROXIMATE, EXACT
 from ..paths import HARNESS
 from ..process import Unable
 from ..toolchain import CLANG, SHARED_FLAGS, Toolchain
@@ -25,6 +26,10 @@ class Peer:
     install: Callable[[], str]
     variants: Callable[[Kernel, Toolchain, str], Variants]
     exact: bool = True
+
+    @property
+    def tolerance(self) -> float:
+        return EXACT if self.exact else APPROXIMATE
 
 
 def _casadi(kernel: Kernel, toolchain: Toolchain, version: str) -> Variants:
