@@ -43,7 +43,9 @@ def run(command: Command, *, cpu_seconds: int = 600, directory: Path | None = No
         raise Disturbed(f"stalled for {expired.timeout:.0f} s") from None
     if done.returncode == 0:
         return done.stdout
-    if done.returncode == -signal.SIGXCPU or b"CPU time limit exceeded" in done.stderr:
+    # GNU time passes on its child's signal as a shell would.
+    out_of_time = done.returncode in (-signal.SIGXCPU, 128 + signal.SIGXCPU)
+    if out_of_time or b"CPU time limit exceeded" in done.stderr:
         raise Failure(f"took more than {cpu_seconds} s")
     reason = _explain_exit(done.returncode, done.stderr.decode(errors="replace"))
     from_outside = -done.returncode in (
