@@ -4,13 +4,16 @@ import argparse
 import itertools
 import shutil
 import sys
-from collections import Counter
+from collections import Counter, defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
 from .batch import BATCH_SIZE, Failure, run_batch
+from .options import add_program_options
 from .self_test import self_test
+
+SEEDS_SHOWN = 10
 
 
 def main() -> int:
@@ -19,14 +22,16 @@ def main() -> int:
     seeds = range(options.first_seed, options.first_seed + options.count)
     batches = [list(group) for _, group in itertools.groupby(seeds, lambda seed: seed // BATCH_SIZE)]
     passed, points, failed, unchecked, skips = 0, 0, set(), [], Counter()
+    causes = defaultdict(set)
     with ProcessPoolExecutor(options.jobs) as pool:
-        for report in pool.map(partial(run_batch, options.crout), batches):
+        for report in pool.map(partial(run_batch, options.crout, options.features), batches):
             passed += report.passed
             points += report.points
             unchecked += report.unchecked
             skips += report.skips
             for failure in report.failures:
                 failed.add(failure.seed)
+                causes[failure.cause].add(failure.seed)
                 show(failure, options.keep)
 
     print(f"{points} points checked, {skips.total()} skipped")
@@ -34,6 +39,8 @@ def main() -> int:
         print(f"  {count} {reason}")
     if unchecked:
         print(f"{len(unchecked)} compiled but not counted, as every point was skipped: seeds", *unchecked)
+    for cause, culprits in sorted(causes.items(), key=lambda item: -len(item[1])):
+        print(f"{len(culprits)} failed with: {cause}\n  seeds", *sorted(culprits)[:SEEDS_SHOWN])
     print(f"{passed} passed, {len(failed)} failed")
     return 0 if passed and not failed else 1
 
@@ -44,8 +51,7 @@ def parse_arguments() -> argparse.Namespace:
         description="Checks Crout's Jacobians of random C kernels against an interpreter.",
     )
     parser.add_argument("--crout", required=True, metavar="PATH", help="the driver to test")
-    parser.add_argument("--count", type=int, default=100, metavar="N", help="programs to run (default 100)")
-    parser.add_argument("--first-seed", type=int, default=0, metavar="S", help="the first seed (default 0)")
+    add_program_options(parser)
     parser.add_argument("--jobs", type=int, default=1, metavar="J", help="batches at a time (default 1)")
     parser.add_argument("--keep", type=Path, metavar="DIR", help="where to save failing sources and commands")
     options = parser.parse_args()
@@ -62,7 +68,8 @@ def show(failure: Failure, keep: Path | None) -> None:
     print(f"FAIL seed {failure.seed} {failure.level}:", failure.message.replace("\n", "\n    "), flush=True)
     if keep:
         keep.mkdir(parents=True, exist_ok=True)
-        (keep / f"{failure.seed}{failure.level}.c").write_text(failure.source)
+        for name, text in failure.files.items():
+            (keep / name).write_text(text)
 
 
 if __name__ == "__main__":

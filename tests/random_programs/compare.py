@@ -7,9 +7,8 @@ from .oracle import Point
 
 def fault(point: Point, results: dict, *, strict: bool) -> str | None:
     original, generated = results["original"], results["generated"]
-    for name in ("outputs", "state"):
-        if wrong := mismatch(point.expected[name], original[name]):
-            return f"the kernel itself disagrees with the oracle: {name}{wrong}"
+    if message := fault_of_original(point, original):
+        return message
     if generated["overwritten"]:
         return f"stray write to the arguments at positions {generated['overwritten']}"
     for name, expected in point.expected.items():
@@ -20,7 +19,16 @@ def fault(point: Point, results: dict, *, strict: bool) -> str | None:
     return None
 
 
+def fault_of_original(point: Point, original: dict) -> str | None:
+    for name, expected in point.expected.items():
+        if name != "jacobian" and (wrong := mismatch(expected, original[name])):
+            return f"the kernel itself disagrees with the oracle: {name}{wrong}"
+    return None
+
+
 def mismatch(expected: list[tuple[float, float]], actual: list[float]) -> str | None:
+    if len(expected) != len(actual):
+        return f" has {len(actual)} numbers, not {len(expected)}"
     for k, ((right, tolerance), value) in enumerate(zip(expected, actual, strict=True)):
         if math.isnan(value) or abs(value - right) > tolerance:
             return f"[{k}] is {value!r}, not {right!r} within {tolerance:.1e}"

@@ -47,7 +47,10 @@ class Expressions:
             case "integer":
                 return s.Binary(rng.choice("+*"), self.real(depth), s.Unary("(double)", self.integer(depth)))
         helper = rng.choice(pure)
-        return s.Call(helper, [self.value(parameter.type, depth) for parameter in helper.parameters])
+        return s.Call(helper, [self.argument(parameter, depth) for parameter in helper.parameters])
+
+    def argument(self, parameter: s.Parameter, depth: int) -> s.Expression:
+        return s.Variable(parameter.name) if parameter.forwarded else self.value(parameter.type, depth)
 
     def smooth(self, a: s.Expression) -> s.Expression:
         rng = self.rng
@@ -99,7 +102,15 @@ class Expressions:
     def load(self) -> s.Expression:
         if self.scope.inputs and self.chance(0.3):
             return self.rng.choice(self.scope.inputs)
+        if self.scope.passive_reals and self.chance(0.15):
+            return self.passive_load()
         return self.place(self.scope.regions)
+
+    def passive_load(self) -> s.Expression:
+        scope = self.scope
+        if scope.indices and scope.series and self.chance(0.6):
+            return s.Element(self.rng.choice(scope.series), self.rng.choice(scope.indices))
+        return Expressions(self.rng, scope.passive()).place(scope.passive_regions)
 
     def place(self, regions: list[Region]) -> s.Place:
         if self.scope.reals and (not regions or self.chance(0.45)):
@@ -137,7 +148,7 @@ class Expressions:
                     return self.condition(depth - 1)
             shifted = s.Binary("+", self.real(depth), 0.3183)
             return s.Unary("(int)", libm("fmin", libm("fmax", shifted, -3.5), 5.5))
-        variables = scope.integers + [counter for counter, _ in scope.counters]
+        variables = scope.integers + scope.passive_integers + [counter for counter, _ in scope.counters]
         match self.pick(variable=4 * bool(variables), input=2 * bool(scope.inputs), literal=0.5):
             case "variable":
                 return rng.choice(variables)
@@ -189,4 +200,5 @@ class Expressions:
 
 def is_pure(helper: s.Function) -> bool:
     """Helpers that take and return only scalars are generated without access to the mutable global."""
-    return helper.result == "double" and all(p.type in ("double", "int") for p in helper.parameters)
+    scalars = all(p.forwarded or p.type in ("double", "int") for p in helper.parameters)
+    return helper.result == "double" and scalars

@@ -2,29 +2,54 @@
 
 import itertools
 import random
+from dataclasses import replace
 
 from . import syntax as s
+from .blocks import marked_function
 from .expressions import is_pure
+from .externals import random_rule, random_stateful
+from .features import Code
+from .parameters import bind, shared_parameters
 from .scope import OUTSIDE, Region, Scope
 from .size import unrolled_size
-from .statements import STRUCT_NAMED, Statements
+from .statements import STRUCT_NAMED
 
+FEATURES = ("loops", "calls", "rules", "blocks")
 # The global has this many cells, so every function that calls a helper has a region to pass to it.
 STATE_LENGTH = 2
 # Limits on the unrolled size, and the share of programs held to each.
 SIZE_LIMITS = {160: 0.7, 300: 0.26, 1000: 0.04}
+# What each feature adds to the limit, or only its smallest forms would be kept.
+SIZE_PER_FEATURE = 120
 
 
-def generate(seed: int) -> s.Program:
+def generate(seed: int, features: frozenset[str] = frozenset()) -> s.Program:
     rng = random.Random(seed)
     limit = rng.choices(list(SIZE_LIMITS), list(SIZE_LIMITS.values()))[0]
+    features = choose_features(rng, features)
+    limit += SIZE_PER_FEATURE * len(features)
     while True:
-        program = candidate(rng, seed)
+        program = candidate(rng, seed, features)
         if unrolled_size(program.kernel) <= limit:
             return program
 
 
-def candidate(rng: random.Random, seed: int) -> s.Program:
+def choose_features(rng: random.Random, allowed: frozenset[str]) -> frozenset[str]:
+    """Some of `allowed`, so that one broken feature does not hide the others.
+
+    Loops may bring `arrays`: the parameters whose length is known only at run time.
+    """
+    chosen = set()
+    while allowed and not chosen:
+        chosen = {feature for feature in sorted(allowed) if rng.random() < 0.5}
+    # In a block any pointer argument may reach the inputs, so what it points to is not known to be passive.
+    doubtful = "blocks" in chosen and chosen & {"calls", "rules"}
+    if "loops" in chosen and not doubtful and rng.random() < 0.7:
+        chosen.add("arrays")
+    return frozenset(chosen)
+
+
+def candidate(rng: random.Random, seed: int, features: frozenset[str]) -> s.Program:
     entries = [round(rng.uniform(-2, 2), 3) for _ in range(rng.randint(2, 9))]
     table = s.Declare("static const double", f"table{seed}", entries, len(entries))
     state = s.Declare("double", f"state{seed}", None, STATE_LENGTH)
@@ -32,13 +57,29 @@ def candidate(rng: random.Random, seed: int) -> s.Program:
         Region(s.Decay(s.Variable(table.name)), table.length, False, OUTSIDE),
         Region(s.Decay(s.Variable(state.name)), state.length, True, OUTSIDE),
     ]
+    stateful, rules = [], []
+    if "calls" in features:
+        stateful = [random_stateful(rng, f"opaque{seed}_{k}", k) for k in range(rng.randint(1, 3))]
+    if "rules" in features:
+        rules = [random_rule(rng, f"ruled{seed}_{k}") for k in range(rng.randint(1, 2))]
+    ruled = [rule.callee for rule in rules]
+    outer = Scope("void", [], regions, features=features, stateful=stateful, ruled=ruled)
+    outer.passive_regions.append(regions[0])
+    # As helpers, these are also called inside expressions.
+    outer.helpers += [f for f in ruled if is_pure(f) and all(p.role == "in" for p in f.parameters)]
+
+    shared = shared_parameters(rng, features)
     helpers = []
     for number in range(rng.choice((0, 0, 1, 1, 2))):
-        helpers.append(helper(rng, f"helper{seed}_{number}", regions, helpers))
-    return s.Program(seed, table, state, helpers, kernel(rng, f"kernel{seed}", regions, helpers))
+        helpers.append(helper(rng, f"helper{seed}_{number}", outer, shared))
+        outer.helpers.append(helpers[-1])
+    build = marked_function if "blocks" in features else kernel
+    return s.Program(
+        seed, table, state, helpers, build(rng, f"kernel{seed}", outer, shared), features, stateful, rules
+    )
 
 
-def helper(rng: random.Random, name: str, regions: list[Region], helpers: list[s.Function]) -> s.Function:
+def helper(rng: random.Random, name: str, outer: Scope, shared: list[s.Parameter]) -> s.Function:
     scalars = ["double", "int"]
     others = ["double *", "double *", "const double *", *STRUCT_NAMED, f"{rng.choice(s.STRUCTS).name} *"]
     if rng.random() < 0.25:
@@ -51,21 +92,28 @@ def helper(rng: random.Random, name: str, regions: list[Region], helpers: list[s
         for k, type_name in enumerate(["double", *types])
     ]
     function = s.Function(result, name, parameters, [])
+    scope = replace(outer.nested(), result=result)
     if is_pure(function):
-        regions = [region for region in regions if not region.writable]
-        helpers = [other for other in helpers if is_pure(other)]
-    scope = Scope(result, list(helpers), list(regions), depth=1)
+        scope.regions = [region for region in scope.regions if not region.writable]
+        scope.helpers = [other for other in scope.helpers if is_pure(other)]
+        scope.effects = False
+    parameters += [parameter for parameter in shared if scope.effects or parameter.role != "scratch"]
     for parameter in parameters:
         bind(scope, parameter, OUTSIDE)
-    code = Statements(rng, scope, itertools.count())
-    function.body = code.sequence(rng.randint(1, 3)) + code.assignment() + code.jump("return")
+    code = Code(rng, scope, itertools.count())
+    body = code.sequence(rng.randint(1, 3))
+    if scope.features and code.chance(0.5):
+        body += code.featured()
+    function.body = body + code.assignment() + code.jump("return")
     return function
 
 
-def kernel(rng: random.Random, name: str, regions: list[Region], helpers: list[s.Function]) -> s.Function:
+def kernel(rng: random.Random, name: str, outer: Scope, shared: list[s.Parameter]) -> s.Function:
     result = "double" if rng.random() < 0.35 else "void"
     parameters = kernel_parameters(rng, result)
-    scope = Scope(result, list(helpers), list(regions))
+    for parameter in shared:
+        parameters.insert(rng.randint(0, len(parameters)), parameter)
+    scope = replace(outer.nested(), result=result, depth=0)
     outputs = [parameter for parameter in parameters if parameter.role == "out"]
     for parameter in parameters:
         variable = s.Variable(parameter.name)
@@ -74,13 +122,16 @@ def kernel(rng: random.Random, name: str, regions: list[Region], helpers: list[s
         if parameter.role == "in" and parameter.length:
             scope.inputs += [s.Element(variable, k) for k in range(parameter.length)]
 
-    code = Statements(rng, scope, itertools.count())
+    code = Code(rng, scope, itertools.count())
     body = code.scalar()
     # Outputs are set first, so that they can be read and any early return leaves them defined.
     for parameter in outputs:
         body += [s.Assign(cell, code.real(1)) for cell in elements(parameter)]
         bind(scope, parameter, frozenset({parameter.name}))
-    body += code.sequence(rng.randint(3, 7))
+    if scope.features:
+        body += code.sequence(rng.randint(0, 2)) + code.featured() + code.sequence(rng.randint(0, 2))
+    else:
+        body += code.sequence(rng.randint(3, 7))
     for parameter in parameters:
         if parameter.role in ("out", "inout"):
             body += [s.Assign(cell, code.summary(), "+") for cell in elements(parameter)[:2]]
@@ -106,14 +157,3 @@ def kernel_parameters(rng: random.Random, result: str) -> list[s.Parameter]:
 
 def elements(parameter: s.Parameter) -> list[s.Element]:
     return [s.Element(s.Variable(parameter.name), k) for k in range(parameter.length)]
-
-
-def bind(scope: Scope, parameter: s.Parameter, owners: frozenset[str]) -> None:
-    variable, pointee = s.Variable(parameter.name), parameter.type.removesuffix(" *")
-    if parameter.length:
-        scope.regions.append(Region(variable, parameter.length, "const" not in parameter.type, owners))
-    elif pointee in STRUCT_NAMED:
-        place = variable if pointee == parameter.type else s.Element(variable, 0)
-        scope.add_record(place, STRUCT_NAMED[pointee], owners)
-    else:
-        (scope.integers if parameter.type == "int" else scope.reals).append(variable)

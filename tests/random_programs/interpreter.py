@@ -1,11 +1,18 @@
 """Runs a syntax tree on dual numbers, and raises if it meets undefined behaviour."""
 
 import operator
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from . import dual
 from . import syntax as s
-from .dual import Dual
+from .dual import Dual, Skip
+from .marks import Marks
+
+# Of all while loops together, since nested ones can take long here.
+MOST_ROUNDS = 1500
+# Leaves room for the integer arithmetic that follows a conversion.
+LARGEST_CONVERSION = 2**20
 
 COMPARISONS = {
     "<": operator.lt,
@@ -55,16 +62,27 @@ def cells_of(value) -> list:
     return value if isinstance(value, list) else [value]
 
 
+@dataclass
+class Machine:
+    """What all the frames of one run share."""
+
+    globals: dict[str, list]
+    marks: Marks = field(default_factory=Marks)
+    rounds: int = 0
+
+
 class Frame:
     """One function's variables. Names are unique in a program, so blocks need no scopes."""
 
-    def __init__(self, globals_: dict[str, list]):
-        self.globals = globals_
-        self.variables = dict(globals_)
+    def __init__(self, machine: Machine):
+        self.machine = machine
+        self.variables = dict(machine.globals)
         self.result = None
 
     def call(self, function: s.Function, arguments: list):
-        callee = Frame(self.globals)
+        if function.external:
+            check_contract(function, arguments)
+        callee = Frame(self.machine)
         for parameter, argument in zip(function.parameters, arguments, strict=True):
             callee.variables[parameter.name] = cells_of(argument)
         callee.run(function.body)
@@ -95,6 +113,10 @@ class Frame:
                 return self.switch(node)
             case s.Loop():
                 return self.loop(node)
+            case s.While():
+                return self.repeat(node)
+            case s.Mark(name, arguments):
+                getattr(self.machine.marks, name)(*map(self.evaluate, arguments))
             case s.Jump(keyword, value):
                 self.result = None if value is None else self.evaluate(value)
                 return keyword
@@ -125,6 +147,20 @@ class Frame:
                 return jump
             if jump == "break":
                 break
+        return None
+
+    def repeat(self, node: s.While) -> str | None:
+        again = node.keyword == "do" or self.evaluate(node.test)
+        while again:
+            self.machine.rounds += 1
+            if self.machine.rounds > MOST_ROUNDS:
+                raise Skip("too many rounds")
+            jump = self.run(node.body)
+            if jump in ("return", "break"):
+                return jump if jump == "return" else None
+            if node.step:
+                self.execute(node.step)
+            again = self.evaluate(node.test)
         return None
 
     def copy(self, node: s.Copy) -> None:
@@ -165,7 +201,7 @@ class Frame:
             case s.Unary("(double)", operand):
                 return dual.constant(self.evaluate(operand))
             case s.Unary("(int)", operand):
-                return checked(dual.to_integer(self.evaluate(operand)))
+                return converted(self.evaluate(operand))
             case s.Ternary(condition, then, otherwise):
                 return self.evaluate(then if self.evaluate(condition) else otherwise)
             case s.Record(place, struct):
@@ -184,12 +220,38 @@ class Frame:
             return int(bool(a or self.evaluate(right)))
         b = self.evaluate(right)
         if symbol in COMPARISONS:
+            if isinstance(a, Pointer):
+                a, b = a.offset, b.offset
             return int(COMPARISONS[symbol](dual.order(a, b) if isinstance(a, Dual) else a - b, 0))
         if isinstance(a, Dual):
             return dual.apply(symbol, a, b)
         if isinstance(a, Pointer):
             return a.moved(b)
         return checked(INTEGER_OPERATORS[symbol](a, b))
+
+
+def check_contract(function: s.Function, arguments: list) -> None:
+    """Crout may rightly refuse a bodyless call that overlaps its arguments or has no rule for a slope."""
+    reached = set()
+    for parameter, argument in zip(function.parameters, arguments, strict=True):
+        values = [argument]
+        if isinstance(argument, Pointer):
+            span = argument.span(parameter.length or 1)
+            values = argument.cells[span]
+            places = {(id(argument.cells), k) for k in range(span.start, span.stop)}
+            if parameter.role and places & reached:
+                raise UndefinedBehaviour(f"overlapping arguments to {function.name}")
+            reached |= places
+        if parameter.role in ("", "param") and any(isinstance(x, Dual) and x.slopes for x in values):
+            raise UndefinedBehaviour(f"an active value reaches {function.name}")
+
+
+def converted(value: Dual) -> int:
+    integer = dual.to_integer(value)
+    # A block may overwrite its inputs, so the generator cannot rule this out.
+    if abs(integer) > LARGEST_CONVERSION:
+        raise Skip("conversion of a large number")
+    return integer
 
 
 def checked(integer: int) -> int:

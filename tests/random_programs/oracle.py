@@ -4,14 +4,19 @@ import itertools
 import math
 import random
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from . import dual
 from . import syntax as s
+from .arguments import is_alias, random_arguments
 from .dual import Dual, Skip
-from .interpreter import Frame, Pointer
+from .externals import CALL_LOG, LOGGED
+from .interpreter import Frame, Machine, Pointer
 
 POINTS = 4
+# Trip counts and aliasing vary from point to point, so they need more.
+POINTS_WITH_FEATURES = 6
 ATTEMPTS = 8
 # A looser tolerance than this could hide a wrong term.
 WORST_TOLERANCE = 1e-7
@@ -29,54 +34,64 @@ class Point:
 def choose_points(program: s.Program, skips: Counter) -> list[Point]:
     rng = random.Random(f"points {program.seed}")
     points = []
-    for _ in range(ATTEMPTS):
-        arguments = [random_argument(rng, parameter) for parameter in program.kernel.parameters]
+    for attempt in range(ATTEMPTS):
+        arguments = random_arguments(rng, program.kernel.parameters, attempt)
         state = [rng.uniform(-2, 2) for _ in range(program.state.length)]
         try:
             points.append(Point(arguments, state, expect(program, arguments, state)))
         except Skip as skip:
             skips[str(skip)] += 1
-        if len(points) == POINTS:
+        if len(points) == (POINTS_WITH_FEATURES if program.features else POINTS):
             break
     return points
 
 
-def random_argument(rng: random.Random, parameter: s.Parameter):
-    if parameter.type == "int":
-        return rng.randint(-2, 5)
-    if parameter.length is None:
-        return rng.uniform(-2, 2)
-    return [math.nan if parameter.role == "out" else rng.uniform(-2, 2) for _ in range(parameter.length)]
-
-
 def expect(program: s.Program, arguments: list, state: list[float]) -> dict:
-    columns = itertools.count()
-
-    def lift(value: float, role: str) -> Dual | None:
-        if role == "out":
-            return None
-        return dual.constant(value) if role == "param" else dual.variable(value, next(columns))
-
-    values, written = [], []
-    for parameter, argument in zip(program.kernel.parameters, arguments, strict=True):
-        if parameter.length is None:
-            values.append(argument if parameter.type == "int" else lift(argument, parameter.role))
-            continue
-        values.append(Pointer([lift(value, parameter.role) for value in argument]))
-        if parameter.role in ("out", "inout"):
-            written.append(values[-1].cells)
-
+    parameters, columns = program.kernel.parameters, itertools.count()
+    values = lift_arguments(parameters, arguments, columns)
+    cells, log, logged = [dual.constant(value) for value in state], [None] * CALL_LOG.length, [0]
     table = [dual.constant(value) for value in program.table.initial]
-    cells = [dual.constant(value) for value in state]
-    result = Frame({program.table.name: table, program.state.name: cells}).call(program.kernel, values)
-    outputs = [*itertools.chain(*written), *([] if result is None else [result])]
+    machine = Machine(
+        {program.table.name: table, program.state.name: cells, CALL_LOG.name: log, LOGGED.name: logged}
+    )
+    result = Frame(machine).call(program.kernel, values)
+    if logged[0] > len(log):
+        raise Skip("too many calls")
+
+    def contents(*roles: str) -> list[Dual]:
+        arrays = zip(parameters, arguments, values, strict=True)
+        return [x for p, given, v in arrays if p.role in roles and not is_alias(given) for x in v.cells]
+
+    outputs = contents("out", "inout") + [result] * (program.kernel.result == "double")
     width = next(columns)
     slopes = [y.slopes.get(column, (0.0, 0.0, 0.0)) for y in outputs for column in range(width)]
-    return {
-        "outputs": [bounded(y.value, y.error) for y in outputs],
-        "state": [bounded(cell.value, cell.error) for cell in cells],
-        "jacobian": [bounded(slope, error) for slope, _, error in slopes],
+    # A kernel has only the first part, and a marked function only the second.
+    jacobian = [Dual(slope, error, {}) for slope, _, error in slopes] + contents("jacobian")
+    parts = {
+        "calls": log[: logged[0]],
+        "outputs": outputs,
+        "state": cells,
+        "stored": contents("scratch"),
+        "jacobian": jacobian,
     }
+    return {name: [bounded(x.value, x.error) for x in part] for name, part in parts.items()}
+
+
+def lift_arguments(parameters: list[s.Parameter], arguments: list, columns: Iterator[int]) -> list:
+    def lift(value: float, role: str) -> Dual | None:
+        if role in ("out", "jacobian"):
+            return None
+        return dual.variable(value, next(columns)) if role in ("in", "inout") else dual.constant(value)
+
+    values = {}
+    for parameter, argument in zip(parameters, arguments, strict=True):
+        if isinstance(argument, list):
+            values[parameter.name] = Pointer([lift(value, parameter.role) for value in argument])
+        else:
+            values[parameter.name] = (
+                lift(argument, parameter.role) if parameter.type == "double" else argument
+            )
+    return [values[v["into"]].moved(v["offset"]) if is_alias(v) else v for v in values.values()]
 
 
 def bounded(value: float, error: float) -> tuple[float, float]:

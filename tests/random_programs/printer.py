@@ -1,31 +1,65 @@
-"""Prints syntax trees as C, and a kernel's signature as a Crout spec."""
+"""Prints syntax trees as C, and signatures as Crout specs and rules."""
 
 from . import syntax as s
+from .externals import CALL_LOG, LOGGED
 
 HEADERS = ["#include <math.h>", "#include <stdlib.h>", "#include <string.h>", ""]
 
 
 def source(programs: list[s.Program]) -> str:
-    lines = list(HEADERS)
+    lines = ["#include <crout.h>"] * any(program.marked for program in programs) + HEADERS
     for struct in s.STRUCTS:
         members = " ".join(f"{declarator(m.type, m.name, m.length)};" for m in struct.members)
         lines.append(f"typedef struct {{ {members} }} {struct.name};")
     for program in programs:
         lines += ["", *statement(program.table), *statement(program.state)]
+        declared = [rule.jacobian for rule in program.rules if rule.declared]
+        lines += [f"{signature(f)};" for f in [*bodyless(program), *declared]]
+        for rule in program.rules:
+            if not rule.jacobian.external:
+                lines += function(rule.jacobian, "")
         for helper in program.helpers:
             lines += function(helper, "static ")
         lines += function(program.kernel, "")
     return "\n".join(lines) + "\n"
 
 
+def external_source(programs: list[s.Program]) -> str:
+    """The file that is compiled apart, or nothing if no program needs one."""
+    functions = [f for program in programs for f in bodyless(program)]
+    functions += [rule.jacobian for program in programs for rule in program.rules if rule.jacobian.external]
+    if not functions:
+        return ""
+    lines = [*HEADERS, *statement(CALL_LOG), *statement(LOGGED)]
+    return "\n".join(lines + [line for f in functions for line in function(f, "")]) + "\n"
+
+
+def bodyless(program: s.Program) -> list[s.Function]:
+    return program.stateful + [rule.callee for rule in program.rules]
+
+
 def spec(kernel: s.Function) -> str:
-    words = [f"{p.role}[{p.length}]" if p.length and p.role != "param" else p.role for p in kernel.parameters]
-    return f"{kernel.name}({', '.join(words)})" + ("" if kernel.result == "void" else " -> out")
+    words = ", ".join(map(word, kernel.parameters))
+    return f"{kernel.name}({words})" + (" -> out" if kernel.result == "double" else "")
+
+
+def word(parameter: s.Parameter) -> str:
+    if parameter.role in ("param", "scratch"):
+        return "param"
+    return f"{parameter.role}[{parameter.length}]" if parameter.length else parameter.role
+
+
+def rule_flag(rule: s.Rule) -> str:
+    return f"{rule.callee.name if rule.plain else spec(rule.callee)}={rule.jacobian.name}"
 
 
 def function(node: s.Function, linkage: str) -> list[str]:
+    return ["", f"{linkage}{signature(node)} {{", *block(node.body), "}"]
+
+
+def signature(node: s.Function) -> str:
     parameters = ", ".join(declarator(p.type, p.name) for p in node.parameters)
-    return ["", f"{linkage}{node.result} {node.name}({parameters}) {{", *block(node.body), "}"]
+    return f"{node.result} {node.name}({parameters or 'void'})"
 
 
 def declarator(type_name: str, name: str, length: int | None = None) -> str:
@@ -61,6 +95,14 @@ def statement(node: s.Statement) -> list[str]:
             return [f"int {i} = -1;", f"while (++{i} < {rounds}) {{", *block(body), "}"]
         case s.Loop("do", i, rounds, body):
             return [f"int {i} = 0;", "do {", *block(body), f"}} while (++{i} < {rounds});"]
+        case s.While("for", test, body, step):
+            return [f"for (; {expression(test)}; {statement(step)[0].rstrip(';')}) {{", *block(body), "}"]
+        case s.While("while", test, body):
+            return [f"while ({expression(test)}) {{", *block(body), "}"]
+        case s.While("do", test, body):
+            return ["do {", *block(body), f"}} while ({expression(test)});"]
+        case s.Mark(name, arguments):
+            return [f"crout_{name}({listed(arguments)});"]
         case s.Jump(keyword, value):
             return [f"{keyword};" if value is None else f"{keyword} {expression(value)};"]
         case s.Copy(name, target, origin, length):

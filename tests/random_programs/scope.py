@@ -37,12 +37,32 @@ class Scope:
     # For each jump allowed here, how many allocations survive it.
     jumps: dict[str, int] = field(default_factory=lambda: {"return": 0})
     depth: int = 0
+    features: frozenset[str] = frozenset()
+    # Only code from `passive()` writes these, so they never hold a value with a slope.
+    passive_reals: list[s.Place] = field(default_factory=list)
+    passive_integers: list[s.Place] = field(default_factory=list)
+    passive_regions: list[Region] = field(default_factory=list)
+    # Counters known to be below the run-time length, and the passive arrays that they may index.
+    indices: list[s.Variable] = field(default_factory=list)
+    series: list[s.Variable] = field(default_factory=list)
+    stateful: list[s.Function] = field(default_factory=list)
+    ruled: list[s.Function] = field(default_factory=list)
+    # Off in functions that are called inside expressions.
+    effects: bool = True
+    # On where a statement may run many times, so that values neither overflow nor turn chaotic.
+    damped: bool = False
 
     def nested(self, *jumps: str) -> Scope:
         """A scope for an inner block, which is the target of `jumps`."""
         lists = {name: list(value) for name, value in vars(self).items() if isinstance(value, list)}
         targets = self.jumps | dict.fromkeys(jumps, len(self.heap))
         return replace(self, **lists, jumps=targets, depth=self.depth + 1)
+
+    def passive(self) -> Scope:
+        """The same place, seen by code that touches nothing active and cannot jump away."""
+        hidden = {name: [] for name in ("helpers", "records", "pointers", "inputs", "heap")}
+        reals, integers, regions = self.passive_reals, self.passive_integers, self.passive_regions
+        return replace(self, **hidden, reals=reals, integers=integers, regions=regions, jumps={})
 
     def writable(self) -> list[Region]:
         return [region for region in self.regions if region.writable]

@@ -15,6 +15,10 @@ def unrolled_size(node) -> int:
             return sum(map(unrolled_size, node))
         case s.Loop(rounds=rounds, body=body):
             return min(rounds, MOST_ROUNDS_CHARGED) * unrolled_size(body)
+        case s.While(test=test, body=body):
+            return unrolled_size([test, body])
+        case s.Function(external=True):
+            return 0
         case s.Variable() | s.Decay() | s.Struct() | s.Member() | s.Parameter():
             return 0
     return 1 + unrolled_size(list(vars(node).values())) if is_dataclass(node) else 0

@@ -22,7 +22,10 @@ class Statements(Expressions):
         return s.Variable(f"{prefix}{next(self.numbers)}")
 
     def inner(self, *jumps: str) -> "Statements":
-        return Statements(self.rng, self.scope.nested(*jumps), self.numbers)
+        return type(self)(self.rng, self.scope.nested(*jumps), self.numbers)
+
+    def passive(self) -> "Statements":
+        return type(self)(self.rng, self.scope.passive(), self.numbers)
 
     def sequence(self, count: int) -> Block:
         return [node for _ in range(count) for node in self.statement()]
@@ -36,31 +39,47 @@ class Statements(Expressions):
         return body + (self.jump(ending) if ending else self.scope.frees(surviving))
 
     def statement(self) -> Block:
-        scope = self.scope
-        nesting = 0.5**scope.depth * (scope.depth < MAX_DEPTH)
+        return self.one_of(self.kinds())
+
+    def one_of(self, kinds: dict[str, float]) -> Block:
+        return getattr(self, self.pick(**kinds))()
+
+    def nesting(self) -> float:
+        return 0.5**self.scope.depth * (self.scope.depth < MAX_DEPTH)
+
+    def kinds(self) -> dict[str, float]:
+        """The methods that may write a statement here, with their weights."""
+        scope, nesting = self.scope, self.nesting()
         memory = bool(scope.writable())
-        kind = self.pick(
-            assignment=5,
-            scalar=2,
-            counter=2,
-            array=1.2,
-            record=1.2,
-            alias=2,
-            retarget=2 * bool(scope.pointers),
-            bulk=1.5 * memory,
-            call=3 * bool(scope.helpers) * memory,
-            singular=1.2,
-            branch=3 * nesting,
-            switch=0.8 * nesting,
-            loop=2 * nesting * (len(scope.counters) < 2),
-            long_loop=0.5 * (scope.depth == 0 and bool(scope.inputs)),
-            early_exit=(4 if "continue" in scope.jumps else 0.6) * (scope.depth <= MAX_DEPTH),
-        )
-        return getattr(self, kind)()
+        may_exit = bool(scope.jumps) and scope.depth <= MAX_DEPTH
+        return {
+            "assignment": 5,
+            "scalar": 2,
+            "counter": 2,
+            "array": 1.2,
+            "record": 1.2,
+            "alias": 2,
+            "retarget": 2 * bool(scope.pointers),
+            "bulk": 1.5 * memory,
+            "call": 3 * bool(scope.helpers) * memory,
+            "singular": 1.2,
+            "branch": 3 * nesting,
+            "switch": 0.8 * nesting,
+            "loop": 2 * nesting * (len(scope.counters) < 2),
+            "long_loop": 0.5 * (scope.depth == 0 and bool(scope.inputs)),
+            "early_exit": (4 if "continue" in scope.jumps else 0.6) * may_exit,
+        }
 
     def store(self, value: s.Expression) -> s.Assign:
+        if self.scope.damped and self.chance(0.7):
+            return self.relax(self.place(self.scope.writable()), value)
         operator = self.rng.choice(("", "", "+", "+", "-", "*"))
         return s.Assign(self.place(self.scope.writable()), value, operator)
+
+    def relax(self, place: s.Place, value: s.Expression) -> s.Assign:
+        """A store that stays bounded however often it runs."""
+        push = s.Binary("*", 0.4, libm(self.rng.choice(("sin", "tanh", "atan")), value))
+        return s.Assign(place, s.Binary("+", s.Binary("*", self.rng.choice((0.5, -0.6, 0.9)), place), push))
 
     def assignment(self) -> Block:
         return [self.store(self.real())]
@@ -96,6 +115,12 @@ class Statements(Expressions):
         if self.chance(0.3):
             fill = [s.Clear(variable, length), self.rng.choice(fill)]
         return [s.Declare("double *", variable.name, s.Malloc(length)), *fill]
+
+    def local_array(self, length: int) -> tuple[Block, Region]:
+        variable = self.fresh("a")
+        cells = [self.real(1) for _ in range(length)]
+        self.own(s.Decay(variable), variable, length)
+        return [s.Declare("double", variable.name, cells, length)], self.scope.regions[-1]
 
     def own(self, pointer: s.Expression, owner: s.Variable, length: int) -> None:
         self.scope.regions.append(Region(pointer, length, True, frozenset({owner.name})))
@@ -152,7 +177,9 @@ class Statements(Expressions):
         for parameter in helper.parameters:
             type_name = parameter.type.removesuffix(" *")
             setup += self.need_record(type_name)
-            if parameter.length:
+            if parameter.forwarded:
+                arguments.append(s.Variable(parameter.name))
+            elif parameter.length:
                 regions = self.scope.regions if "const" in type_name else self.scope.writable()
                 arguments.append(self.pointer(regions, parameter.length).pointer)
             elif type_name != parameter.type:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
@@ -157,6 +157,16 @@ class Loop:
 
 
 @dataclass
+class While:
+    """A for, while or do loop on any test. Only a for loop has a `step`."""
+
+    keyword: str
+    test: Expression
+    body: list[Statement]
+    step: Assign | None = None
+
+
+@dataclass
 class Jump:
     keyword: str
     value: Expression | None = None
@@ -181,17 +191,36 @@ class Free:
     pointer: Expression
 
 
-Statement = Declare | Assign | If | Switch | Loop | Jump | Copy | Clear | Free | Call
+@dataclass
+class Mark:
+    """A call to `crout_begin`, `crout_input`, `crout_output` or `crout_end`."""
+
+    name: str
+    arguments: list[Expression]
+
+
+Statement = Declare | Assign | If | Switch | Loop | While | Jump | Copy | Clear | Free | Call | Mark
 
 
 @dataclass
 class Parameter:
-    """`length` is set for a pointer to doubles, and `role` is a kernel argument's word in the spec."""
+    """`length` is set for a pointer to doubles, and `role` is a kernel argument's word in the spec.
+
+    Two roles are not words: `scratch` is a `param` that is written, and `jacobian` is a block's buffer.
+    """
 
     type: str
     name: str
     length: int | None = None
     role: str = ""
+    # The number of elements, where it depends on other arguments. `length` is then a lower bound.
+    size: Expression | None = None
+    # The values that an integer takes, point after point.
+    choices: tuple[int, ...] = ()
+    # The arrays that this pointer may point into.
+    aliases: tuple[str, ...] = ()
+    # Callers pass their own parameter of the same name.
+    forwarded: bool = False
 
 
 @dataclass
@@ -200,6 +229,18 @@ class Function:
     name: str
     parameters: list[Parameter]
     body: list[Statement]
+    # Defined in another file, which the driver does not see.
+    external: bool = False
+
+
+@dataclass
+class Rule:
+    callee: Function
+    jacobian: Function
+    # Whether the kernel's file has a prototype for an external `jacobian`.
+    declared: bool
+    # Whether the flag leaves out the callee's spec.
+    plain: bool
 
 
 @dataclass
@@ -209,3 +250,12 @@ class Program:
     state: Declare
     helpers: list[Function]
     kernel: Function
+    features: frozenset[str] = frozenset()
+    # The bodyless functions that have state.
+    stateful: list[Function] = field(default_factory=list)
+    rules: list[Rule] = field(default_factory=list)
+
+    @property
+    def marked(self) -> bool:
+        """Whether `kernel` holds a marked block, and so needs no spec."""
+        return "blocks" in self.features

@@ -14,30 +14,44 @@ FENCE = [-12345.678] * 8
 
 def main() -> None:
     request = json.load(sys.stdin)
-    library = ctypes.CDLL(request["library"])
+    external = load_external(request["external"])
+    libraries = {version: ctypes.CDLL(request[version]) for version in ("original", "generated")}
     for kernel in request["kernels"]:
         results = [
             {
-                "original": call(library, kernel, point, with_jacobian=False),
-                "generated": call(library, kernel, point, with_jacobian=True),
+                version: call(library, external, kernel, point, version)
+                for version, library in libraries.items()
             }
             for point in kernel["points"]
         ]
         print(json.dumps(results), flush=True)
 
 
-def call(library: ctypes.CDLL, kernel: dict, point: dict, *, with_jacobian: bool) -> dict:
-    function = library[kernel["name"] + ("_jacobian" if with_jacobian else "")]
+def load_external(path: str | None) -> ctypes.CDLL | None:
+    """Loaded first and globally, so that it supplies the functions that the kernels only declare."""
+    return ctypes.CDLL(path, ctypes.RTLD_GLOBAL) if path else None
+
+
+def call(library: ctypes.CDLL, external: ctypes.CDLL | None, kernel: dict, point: dict, version: str) -> dict:
+    function = library[kernel[version]]
     function.restype = ctypes.c_double if kernel["returns"] else None
-    state = (ctypes.c_double * len(point["state"])).in_dll(library, kernel["state"])
+    state = (ctypes.c_double * len(point["state"])).in_dll(library, kernel["state"]) if point["state"] else []
     state[:] = point["state"]
+    logged = ctypes.c_int.in_dll(external, "logged") if external else ctypes.c_int()
+    logged.value = 0
     values, roles = point["arguments"], kernel["roles"]
-    if with_jacobian:
+    if version == "generated" and "jacobian" not in roles:
         values, roles = [*values, [math.nan] * point["entries"]], [*roles, "jacobian"]
-    arguments = [to_c(value) for value in values]
+    arguments = [None if isinstance(value, dict) else to_c(value) for value in values]
+    for position, value in enumerate(values):
+        if isinstance(value, dict):
+            target = arguments[kernel["names"].index(value["into"])]
+            arguments[position] = ctypes.byref(target, value["offset"] * ctypes.sizeof(ctypes.c_double))
     returned = function(*arguments)
 
-    result = {"outputs": [], "state": state[:], "overwritten": []}
+    result = {"calls": [], "outputs": [], "state": state[:], "stored": [], "overwritten": []}
+    if external:
+        result["calls"] = (ctypes.c_double * kernel["log"]).in_dll(external, "call_log")[: logged.value]
     for position, (role, value, argument) in enumerate(zip(roles, values, arguments, strict=True)):
         if not isinstance(value, list):
             continue
@@ -46,6 +60,8 @@ def call(library: ctypes.CDLL, kernel: dict, point: dict, *, with_jacobian: bool
             result["overwritten"].append(position)
         if role == "jacobian":
             result["jacobian"] = contents
+        elif role == "scratch":
+            result["stored"] += contents
         elif role in ("out", "inout"):
             result["outputs"] += contents
     if kernel["returns"]:
