@@ -85,15 +85,19 @@ pub fn compile(language: Language, path: &Path, source: &Source, scratch: &Path)
         command.args(cpu.map(|cpu| {
             format!("{}={cpu}", if architecture(&triple) == "x86_64" { "-march" } else { "-mcpu" })
         }));
-        let is_optimised = has_flag(source, &["-O"]);
+        // A callee with a rule must not be inlined.
+        let (is_optimised, has_rules) = (has_flag(source, &["-O"]), !source.options.rules.is_empty());
         match language {
-            Language::Fortran => command.arg("-module-dir").arg(scratch),
+            Language::Fortran => command
+                .arg("-module-dir")
+                .arg(scratch)
+                .args(["-mllvm", "-inline-threshold=-1000000"].iter().filter(|_| has_rules)),
             // The import needs no optimiser, and without one every message finds its line.
             // But to match its outputs bit for bit, it has to see the kernel as that will run.
             _ => command.arg("-I").arg(install::include_dir()?).args(
                 ["-Xclang", "-disable-llvm-passes"]
                     .iter()
-                    .filter(|_| !is_optimised && !source.options.is_strict()),
+                    .filter(|_| has_rules || !is_optimised && !source.options.is_strict()),
             ),
         };
         command.args((!is_optimised).then_some("-O2"));
@@ -122,6 +126,7 @@ fn rust_flags(command: &mut Command, path: &Path, source: &Source, cpu: Option<&
     command.args(["--emit=llvm-bc", "-Ccodegen-units=1", "-Clink-dead-code", "-Adead_code"]);
     command.args((!asks_for_debug_info(source)).then_some("-Cdebuginfo=line-tables-only"));
     command.args(cpu.map(|cpu| format!("-Ctarget-cpu={cpu}")));
+    command.args((!source.options.rules.is_empty()).then_some("-Cno-prepopulate-passes"));
 }
 
 fn has_flag(source: &Source, prefixes: &[&str]) -> bool {

@@ -15,7 +15,7 @@ use std::process::ExitCode;
 
 use clap::Parser;
 use crout_llvm::unit::{Session, Unit};
-use crout_llvm::{Error, Purpose, Report, Result, catching_panics};
+use crout_llvm::{Error, Purpose, Result, Summary, catching_panics};
 
 use cli::{Cli, Command, Compile, Source};
 use header::Header;
@@ -42,17 +42,31 @@ fn run(cli: Cli) -> Result<()> {
         return compile(&cli.source, &cli.compile);
     };
     let session = Session::default();
-    let (unit, reports) = differentiate(&session, source, Purpose::Check)?;
-    check::check(&unit, &reports, source, sampling)
+    let (unit, summary) = differentiate(&session, source, Purpose::Check)?;
+    check::check(&unit, &summary, source, sampling)
 }
 
 fn compile(source: &Source, arguments: &Compile) -> Result<()> {
     let destination = Destination::choose(arguments, source);
     let headers: Vec<Header<'_>> = arguments.headers.iter().map(|path| Header::choose(path)).collect();
     let session = Session::default();
-    let (unit, reports) = differentiate(&session, source, Purpose::Generate)?;
+    let (unit, Summary { kernels: reports, blocks, .. }) =
+        differentiate(&session, source, Purpose::Generate)?;
     if arguments.only_generated {
+        if let Some(block) = blocks.first() {
+            return Err(Error::invalid(format_args!(
+                "--only-generated would leave out the function around the marked block {}",
+                block.place
+            ))
+            .help(
+                "compile this file with the driver or the plugin, or make the block a function and mark that",
+            ));
+        }
         unit.keep_only(&reports)?;
+    }
+    if reports.is_empty() && !headers.is_empty() {
+        return Err(Error::invalid("--header has nothing to declare: a marked block's function is private")
+            .help("drop --header"));
     }
     // No header is replaced unless the code is.
     let headers: Vec<Pending> =
@@ -62,26 +76,22 @@ fn compile(source: &Source, arguments: &Compile) -> Result<()> {
 }
 
 /// Reads and links the inputs, and adds the Jacobian functions.
-fn differentiate<'s>(
-    session: &'s Session,
-    source: &Source,
-    purpose: Purpose,
-) -> Result<(Unit<'s>, Vec<Report>)> {
+fn differentiate<'s>(session: &'s Session, source: &Source, purpose: Purpose) -> Result<(Unit<'s>, Summary)> {
     let specs = source.specs()?;
     let loaded = input::load(session, source)?;
-    let reports = loaded.unit.differentiate(&specs, &source.options, loaded.libraries, purpose)?;
-    if reports.is_empty() {
+    let summary = loaded.unit.differentiate(&specs, &source.options, loaded.libraries, purpose)?;
+    if summary.is_empty() {
         return Err(Error::invalid(
             "there is nothing to differentiate: the input has no marks, and no spec was given",
         )
         .help("add `--kernel 'NAME(in[N], out[M])'`, or mark a function with CROUT_KERNEL from crout.h"));
     }
-    reports
-        .iter()
-        .filter(|_| source.options.stats)
-        .for_each(|report| _ = write!(std::io::stderr(), "{report}"));
+    _ = write!(std::io::stderr(), "{}", summary.notices);
+    if source.options.stats {
+        _ = write!(std::io::stderr(), "{summary}");
+    }
     if loaded.has_added_line_tables {
         loaded.unit.strip_debug_info();
     }
-    Ok((loaded.unit, reports))
+    Ok((loaded.unit, summary))
 }

@@ -13,10 +13,11 @@ fn main() {
     println!("cargo::rustc-env=CROUT_LLVM_BIN={bin}");
     println!("cargo::rerun-if-env-changed=LLVM_SYS_221_PREFIX");
 
-    println!("cargo::rerun-if-changed=src/ir/shim.cpp");
+    let sources = ["src/ir/shim.cpp", "src/ir/edit.cpp"];
+    sources.iter().for_each(|source| println!("cargo::rerun-if-changed={source}"));
     let mut shim = cc::Build::new();
     shim.cpp(true).std("c++17").flag("-fno-rtti").flag("-fno-exceptions").flag("-isystem").flag(&include);
-    shim.debug(false).define("NDEBUG", None).file("src/ir/shim.cpp").compile("crout_shim");
+    shim.debug(false).define("NDEBUG", None).files(sources).compile("crout_shim");
 
     println!("cargo::rerun-if-changed=models");
     let bitcode = PathBuf::from(env::var_os("OUT_DIR").expect("cargo sets OUT_DIR")).join("models.bc");

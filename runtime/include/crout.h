@@ -5,10 +5,23 @@
  *
  *     void spring_jacobian(const double *x, double k, double *y, double *jac);
  *
- * The pass supplies the body of spring_jacobian. Compile with
- * clang -fpass-plugin=$(crout --print-plugin), or give the file to the crout driver. */
+ * The pass supplies the body of spring_jacobian. It also differentiates a block in place:
+ *
+ *     crout_begin();
+ *     crout_input(&u[5 * i], 5);
+ *     ...
+ *     crout_output(r, 5);
+ *     crout_end(&blocks[25 * i]);
+ *
+ * and takes a callee's Jacobian from a function declared before it:
+ *
+ *     CROUT_RULE("(in, param) -> out", lookup_jacobian) double lookup(double x, const Table *table);
+ *
+ * Compile with clang -fpass-plugin=$(crout --print-plugin), or give the file to the crout driver. */
 #ifndef CROUT_H
 #define CROUT_H
+
+#include <stddef.h>
 
 #ifdef __clang__
 
@@ -28,11 +41,40 @@ void CROUT_NO_PASS_(void);
 #endif
 
 #define CROUT_KERNEL(spec) __attribute__((used, annotate("crout.kernel:" spec, CROUT_WITNESS_)))
+#define CROUT_RULE(spec, jacobian) __attribute__((noinline, annotate("crout.rule:" spec, jacobian)))
 
 #else
 
 /* Other compilers link with what `crout --only-generated` makes of the same file. */
 #define CROUT_KERNEL(spec)
+#define CROUT_RULE(spec, jacobian)
 
 #endif
+/* No library defines a block's marks, and their symbols tell the linker's reader why. */
+#ifdef __clang__
+#define CROUT_MARK_(name) __asm__(name "__needs_the_crout_pass__compile_with_fpass_plugin_or_run_the_crout_driver") \
+    __attribute__((nothrow, nomerge))
+#else
+#define CROUT_MARK_(name) __asm__(name "__needs_the_crout_pass__compile_this_file_with_the_crout_driver")
+#endif
+
+void crout_begin(void) CROUT_MARK_("crout_begin");
+/* The next `count` columns or rows: consecutive floats or doubles, as they are at the mark. */
+void crout_input(const void *values, size_t count) CROUT_MARK_("crout_input");
+void crout_output(const void *values, size_t count) CROUT_MARK_("crout_output");
+void crout_end(void *jacobian) CROUT_MARK_("crout_end");
+
+/* The pointer's type, where it has one, says whether the block is in single or double precision. */
+#ifdef __cplusplus
+extern "C++" {
+void crout_end(float *jacobian) CROUT_MARK_("crout_end_float");
+void crout_end(double *jacobian) CROUT_MARK_("crout_end_double");
+}
+#else
+void crout_end_float_(void *jacobian) CROUT_MARK_("crout_end_float");
+void crout_end_double_(void *jacobian) CROUT_MARK_("crout_end_double");
+#define crout_end(jacobian) \
+    (__extension__ _Generic((jacobian), float *: crout_end_float_, double *: crout_end_double_, default: crout_end))(jacobian)
+#endif
+
 #endif

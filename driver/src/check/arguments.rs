@@ -94,7 +94,7 @@ impl<'a> Arguments<'a> {
         arguments
     }
 
-    /// Seeds whatever the kernel reads that is not an input: floats near 1, and integers of 1.
+    /// Seeds whatever the kernel reads that is not an input: floats near 1, and integers of 1, or 3 for a loop's count.
     fn prepare(&mut self, at: usize, parameter: &Parameter, given: Option<&[f64]>, rng: &mut Rng) {
         let precision = self.interface.precision;
         let mut accesses = parameter.accesses.clone();
@@ -110,6 +110,7 @@ impl<'a> Arguments<'a> {
                 scalar: scalar(primitive),
                 is_indexed: false,
                 is_write: false,
+                is_count: false,
             };
             accesses.extend(pieces.iter().flat_map(|piece| &piece.members).map(access));
         }
@@ -130,13 +131,14 @@ impl<'a> Arguments<'a> {
                 .max()
                 .unwrap_or(0);
         self.pristine.insert((at, Vec::new()), Buffer::new(size));
-        let mut seed = |scalar: Scalar| match parameter.word {
+        let mut seed = |access: &Access| match parameter.word {
             Word::Fixed(value) => value as f64,
-            _ if scalar.is_float() => 0.5 + rng.f64(),
+            _ if access.scalar.is_float() => 0.5 + rng.f64(),
+            _ if access.is_count => 3.0,
             _ => 1.0,
         };
         // Arrays first, since single fields may lie in the same buffer.
-        accesses.sort_by_key(|access| !access.is_indexed);
+        accesses.sort_by_key(|access| (!access.is_indexed, access.is_count));
         for access in &accesses {
             (0..=access.hops.len()).for_each(|depth| {
                 _ = self
@@ -148,7 +150,7 @@ impl<'a> Arguments<'a> {
             let end = if access.is_indexed { size as i64 } else { access.offset + 1 };
             (access.offset..end)
                 .step_by(access.scalar.bytes() as usize)
-                .for_each(|offset| buffer.put(offset, access.scalar, seed(access.scalar)));
+                .for_each(|offset| buffer.put(offset, access.scalar, seed(access)));
         }
 
         // Given values are an array if the kernel reads one type, and else the fields that it reads.

@@ -9,7 +9,7 @@ use std::ffi::c_void;
 
 use crout_llvm::interface::Interface;
 use crout_llvm::unit::Unit;
-use crout_llvm::{Error, Report, Result, architecture, host_triple};
+use crout_llvm::{Error, Result, Summary, architecture, host_triple};
 use fastrand::Rng;
 
 use crate::cli::{Sampling, Source, usage_error};
@@ -24,7 +24,17 @@ type Thunk = unsafe extern "C" fn(buffers: *const *mut c_void);
 /// Seeded inputs take these in turn, since a kernel may be defined on only some.
 const RANGES: [(f64, f64); 5] = [(0.1, 1.0), (-1.0, 1.0), (0.5, 2.0), (-4.0, 4.0), (-0.1, 0.1)];
 
-pub fn check(unit: &Unit<'_>, reports: &[Report], source: &Source, sampling: &Sampling) -> Result<()> {
+pub fn check(unit: &Unit<'_>, summary: &Summary, source: &Source, sampling: &Sampling) -> Result<()> {
+    for block in &summary.blocks {
+        to_stdout(
+            format!("the block {} is not checked: it runs only inside its function\n", block.place)
+                .as_bytes(),
+        )?;
+    }
+    if summary.kernels.is_empty() {
+        return Err(Error::invalid("there is no kernel to check")
+            .help("move the block's code into a function, and check that"));
+    }
     if architecture(&unit.triple()) != architecture(&host_triple()) {
         return Err(Error::invalid(format_args!("code for {} cannot run on this machine", unit.triple()))
             .help("check it without --target"));
@@ -41,7 +51,7 @@ pub fn check(unit: &Unit<'_>, reports: &[Report], source: &Source, sampling: &Sa
     let library = unsafe { libloading::Library::new(&path) }.map_err(unloadable)?;
 
     let mut failures = Vec::new();
-    for report in reports {
+    for report in &summary.kernels {
         // SAFETY: the pipeline gave both symbols this type, and `library` outlives their use.
         let [kernel, jacobian] = report
             .thunks()
@@ -54,7 +64,12 @@ pub fn check(unit: &Unit<'_>, reports: &[Report], source: &Source, sampling: &Sa
         let tally = subject.check(sampling);
         let origin = if report.stats.is_none() { " (as the input defines it)" } else { "" };
         to_stdout(format!("{}_jacobian{origin}: {tally}", report.interface.name).as_bytes())?;
-        failures.extend(tally.failure(&report.interface.name));
+        let blame = |error: Error, rule: &String| {
+            error.help(format_args!("it relies on the rule {rule}, which may be at fault"))
+        };
+        failures.extend(
+            tally.failure(&report.interface.name).map(|error| report.rules.iter().fold(error, blame)),
+        );
     }
     failures.into_iter().next().map_or(Ok(()), Err)
 }

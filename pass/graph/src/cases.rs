@@ -9,7 +9,7 @@ use crate::expr::{Graph, Node, NodeId, NodeMap, Op, Ref};
 use crate::linearize::activity;
 use crate::lower::{CarefulRoutine, Routine};
 use crate::plan::Strategy;
-use crate::{Kernel, Options, Stats, fast_routine, plan};
+use crate::{Kernel, Options, Stats, fast_routine, plan, restart};
 
 /// Code for a kernel's outputs and Jacobian, in one case or several.
 pub struct Program {
@@ -32,7 +32,7 @@ pub enum Code {
 impl Code {
     pub fn routines(&self) -> Vec<&Routine> {
         match self {
-            Self::Straight(routine) => vec![routine],
+            Self::Straight(routine) => routine.with_bodies(),
             Self::Branch { test, cases } => cases.iter().flat_map(Self::routines).chain([test]).collect(),
         }
     }
@@ -41,7 +41,11 @@ impl Code {
 /// As [`differentiate`](crate::differentiate), with branches where they pay.
 pub fn differentiate_by_cases(source: &Kernel, options: &Options) -> Program {
     const MOST_BRANCHES: u32 = 5;
-    let mut branches = if matches!(options.strategy, Strategy::Search { .. }) { MOST_BRANCHES } else { 0 };
+    let source = &restart::prepare(source, options);
+    // A case would run again whatever its test needed.
+    let is_cheap = !source.contains(|op| op.is_effect() || matches!(op, Op::Loop(_)));
+    let mut branches =
+        if is_cheap && matches!(options.strategy, Strategy::Search { .. }) { MOST_BRANCHES } else { 0 };
     let mut all_stats = Vec::new();
     let code = generate(source, options, &mut branches, &mut all_stats);
     let careful = code
@@ -62,7 +66,7 @@ fn generate(kernel: &Kernel, options: &Options, branches: &mut u32, all_stats: &
     };
     *branches -= 1;
     let cases = Box::new(cases.map(|case| generate(&case, options, branches, all_stats)));
-    Code::Branch { test: Routine::of_condition(kernel, test.into(), &options.machine), cases }
+    Code::Branch { test: Routine::of_condition(kernel, test.into(), options), cases }
 }
 
 /// The comparison that saves most on average, if that is well above the cost of mispredicting it.

@@ -123,8 +123,7 @@ fn find_regions(kernel: &Kernel) -> (Regions, NodeMap<Option<usize>>) {
             let used_in = match node.op {
                 Op::Select if position > 0 => regions.within(own, node.args[0].negated_if(position == 2)),
                 // These run even where their value is unused, so their operands must be the true ones.
-                Op::Load => EVERYWHERE,
-                Op::Int(op) if op.can_trap() => EVERYWHERE,
+                _ if node.is_pinned() => EVERYWHERE,
                 _ => own,
             };
             let slot = &mut region_of[operand.node()];

@@ -1,6 +1,9 @@
 //! A kernel as pure dataflow plus the few effects it leaves behind.
 
-use crate::expr::{Graph, NodeId, Ref, Scalar};
+use std::rc::Rc;
+
+use crate::Loop;
+use crate::expr::{Graph, NodeId, Op, Ref, Rigor, Scalar};
 
 #[derive(Clone)]
 pub struct Kernel {
@@ -16,6 +19,14 @@ pub struct Kernel {
     pub stores: Vec<Store>,
     /// The scalars of the returned value.
     pub returned: Vec<Ref>,
+    /// What [`Op::Loop`] numbers.
+    pub loops: Vec<Rc<Loop>>,
+    /// The Jacobian's address, where that is not an argument.
+    pub destination: Option<Ref>,
+    /// Roots that the code around a loop's body needs more closely than to rounding.
+    pub demands: Vec<(Ref, Rigor)>,
+    /// What [`Op::Saved`] numbers.
+    pub saved: Vec<Ref>,
 }
 
 /// A condition under which the dataflow does not describe the kernel.
@@ -33,6 +44,10 @@ pub enum GuardAction {
     OutOfBounds,
     /// Stop the program: an argument is not what the spec fixed it to.
     WrongArgument,
+    /// Memory that was taken to be apart overlaps, so code that allows for that starts over.
+    Overlap,
+    /// Never taken: `when` is a loop or an effect, which has to have run by here.
+    Sequence,
 }
 
 /// A write that the caller can see.
@@ -49,14 +64,44 @@ impl Kernel {
     /// A kernel with outputs and no effects.
     pub fn pure(graph: Graph, precision: Scalar, inputs: usize, outputs: Vec<Ref>) -> Self {
         let returned = outputs.clone();
-        Self { graph, precision, inputs, outputs, guards: Vec::new(), stores: Vec::new(), returned }
+        let (guards, stores, loops, destination, demands, saved) = Default::default();
+        Self {
+            graph,
+            precision,
+            inputs,
+            outputs,
+            guards,
+            stores,
+            returned,
+            loops,
+            destination,
+            demands,
+            saved,
+        }
+    }
+
+    /// The loop that a node stands for, if it is one.
+    pub fn loop_at(&self, id: NodeId) -> Option<&Loop> {
+        if let Op::Loop(number) = self.graph[id].op { Some(&self.loops[number as usize]) } else { None }
+    }
+
+    /// Whether one of these nodes, or any in a loop among them, passes the test.
+    pub fn holds(&self, nodes: &[NodeId], test: fn(Op) -> bool) -> bool {
+        nodes.iter().any(|&id| {
+            test(self.graph[id].op) || self.loop_at(id).is_some_and(|inner| inner.body.contains(test))
+        })
+    }
+
+    pub fn contains(&self, test: fn(Op) -> bool) -> bool {
+        self.holds(&self.live_nodes(), test)
     }
 
     /// Every value that the world outside the graph uses.
     pub fn roots(&self) -> impl Iterator<Item = Ref> + '_ {
         let guards = self.guards.iter().map(|guard| guard.when);
         let stores = self.stores.iter().flat_map(|store| [store.address, store.value, store.when]);
-        guards.chain(stores).chain(self.returned.iter().copied()).chain(self.outputs.iter().copied())
+        let values = [&self.returned, &self.outputs, &self.saved].into_iter().flatten().copied();
+        guards.chain(stores).chain(values).chain(self.destination)
     }
 
     /// The nodes that the roots depend on, operands first.
@@ -82,6 +127,10 @@ impl Kernel {
             guards: self.guards.iter().map(guard).collect(),
             stores: self.stores.iter().map(store).collect(),
             returned: all(&self.returned),
+            loops: self.loops.clone(),
+            destination: self.destination.map(&translate),
+            demands: self.demands.iter().map(|&(value, rigor)| (translate(value), rigor)).collect(),
+            saved: all(&self.saved),
         }
     }
 }

@@ -10,16 +10,19 @@ pub mod expr;
 mod gate;
 mod kernel;
 pub mod linearize;
+mod loops;
 pub mod lower;
 mod machine;
 mod partials;
 pub mod plan;
+mod restart;
 mod simplify;
 mod special;
 mod stats;
 
 pub use cases::{Code, Program, differentiate_by_cases};
 pub use kernel::{Guard, GuardAction, Kernel, Store};
+pub use loops::{Loop, first_unknown, prune};
 pub use machine::Machine;
 pub use simplify::simplify;
 pub use stats::Stats;
@@ -27,6 +30,7 @@ pub use stats::Stats;
 use accumulate::{Layout, Style};
 use linearize::{Linearized, Propagation};
 use lower::{CarefulRoutine, Routine};
+use partials::Care;
 use plan::{Plan, Strategy};
 
 /// How to build the Jacobian.
@@ -72,10 +76,15 @@ fn fast_routine(
     options: &Options,
     choose_plan: impl FnOnce(&mut Linearized) -> Plan,
 ) -> (Routine, Stats) {
-    let kernel = simplify(source, options.strict);
-    let kernel = if options.reckless { kernel } else { gate::gate(&kernel) };
-    let mut linearized = linearize::linearize(kernel, options);
+    let mut linearized = extended_jacobian(source, options);
     let plan = choose_plan(&mut linearized);
     let accumulated = accumulate::accumulate(&mut linearized, &plan, options);
     (lower::lower(&linearized, &accumulated, options), Stats::count(source, &linearized, &plan, &accumulated))
+}
+
+fn extended_jacobian(source: &Kernel, options: &Options) -> Linearized {
+    let kernel = loops::expand(source, Care::Fast, options);
+    let kernel = simplify(&kernel, options.strict);
+    let kernel = if options.reckless { kernel } else { gate::gate(&kernel) };
+    linearize::linearize(kernel, options)
 }

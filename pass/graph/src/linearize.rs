@@ -2,6 +2,7 @@
 
 use smallvec::SmallVec;
 
+use crate::accumulate::Seeding;
 use crate::expr::{Conversion, Graph, NodeId, NodeMap, Op, Ref, Scalar};
 use crate::partials::{Care, partial};
 use crate::plan::Strategy;
@@ -52,6 +53,8 @@ pub struct Linearized {
     pub singular: Vec<Ref>,
     /// Nodes from this index on belong to the elimination.
     pub first_elimination_node: usize,
+    /// For a loop's body, the ways in which its inputs may carry their derivatives. Else empty.
+    pub seedings: Vec<Seeding>,
 }
 
 impl Linearized {
@@ -166,7 +169,15 @@ pub(crate) fn linearize_with(mut kernel: Kernel, care: Care, split_quotients: bo
     }
     edges.sort_by_key(|edge| edge.to);
     let first_elimination_node = graph.node_count();
-    Linearized { kernel, intermediates, edges, working, singular, first_elimination_node }
+    Linearized {
+        kernel,
+        intermediates,
+        edges,
+        working,
+        singular,
+        first_elimination_node,
+        seedings: Vec::new(),
+    }
 }
 
 /// Which of `nodes` have a slope that may be non-zero.
@@ -198,6 +209,12 @@ impl Row {
         let mut row = Self { id, entries: SmallVec::new(), scale: None, singular };
         let is_active = |value: Ref| value != Ref::NONE && active[value.node()];
         match as_quotient(graph, id).filter(|_| care != Care::Careful) {
+            _ if node.op == Op::Linked => {
+                row.singular = true;
+                for (partial, operand) in graph.slopes(id).into_iter().filter(|slope| is_active(slope.1)) {
+                    row.insert(graph, operand, partial);
+                }
+            }
             Some((numerator, divisor, reciprocal)) if is_active(divisor) => {
                 row.singular = true;
                 if split && is_active(numerator) {

@@ -10,7 +10,7 @@ use crate::expr::{FloatTest, Function, Graph, Node, NodeId, NodeMap, Op, Ref, Ri
 /// removes dead nodes.
 pub fn simplify(source: &Kernel, strict: bool) -> Kernel {
     let live = source.live_nodes();
-    let rigors = required_rigor(&source.graph, &live, if strict { Rigor::Exact } else { Rigor::Relaxed });
+    let rigors = required_rigor(source, &live, strict);
     let active = crate::linearize::activity(&source.graph, &live);
     let worth_inverting = divisors_worth_inverting(&source.graph, &live, &active);
     let mut graph = Graph::default();
@@ -24,8 +24,12 @@ pub fn simplify(source: &Kernel, strict: bool) -> Kernel {
     source.moved_to(graph, |value| image.translate(value))
 }
 
-fn required_rigor(graph: &Graph, live: &[NodeId], least: Rigor) -> NodeMap<Rigor> {
-    let mut rigors = NodeMap::new(graph, least);
+pub(crate) fn required_rigor(kernel: &Kernel, live: &[NodeId], strict: bool) -> NodeMap<Rigor> {
+    let graph = &kernel.graph;
+    let mut rigors = NodeMap::new(graph, if strict { Rigor::Exact } else { Rigor::Relaxed });
+    for &(value, rigor) in &kernel.demands {
+        rigors[value.node()] = rigors[value.node()].max(rigor);
+    }
     for &id in live.iter().rev() {
         let node = &graph[id];
         for (position, &operand) in node.args.iter().enumerate().filter(|(_, arg)| **arg != Ref::NONE) {

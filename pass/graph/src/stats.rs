@@ -32,6 +32,8 @@ pub struct Stats {
     pub swept: usize,
     pub direction: Direction,
     pub lanes: usize,
+    /// The counts for one round of each loop that is kept, which the others leave out.
+    pub loops: Vec<Self>,
 }
 
 impl Stats {
@@ -46,6 +48,7 @@ impl Stats {
             graph.cone(linearized.kernel.roots().chain(accumulated.pieces.iter().map(|piece| piece.value)));
         let elimination = &live[live.partition_point(|id| id.index() < linearized.first_elimination_node)..];
         let count = |is_kind: fn(Op) -> bool| elimination.iter().filter(|&&id| is_kind(graph[id].op)).count();
+        let of_loop = |&id: &NodeId| linearized.kernel.loop_at(id)?.stats.clone();
         Self {
             inputs: linearized.inputs(),
             outputs: linearized.outputs(),
@@ -61,6 +64,7 @@ impl Stats {
             swept: linearized.intermediates - plan.pivots.len(),
             direction: plan.direction,
             lanes: plan.lanes,
+            loops: live.iter().filter_map(of_loop).collect(),
         }
     }
 }
@@ -69,7 +73,7 @@ impl Stats {
 fn work(graph: &Graph, nodes: &[NodeId]) -> usize {
     let operations = |id: NodeId| match graph[id].op {
         Op::MulAdd(_) | Op::Fma => 2,
-        Op::Add(_) | Op::Mul | Op::Div | Op::Call(_) => 1,
+        Op::Add(_) | Op::Mul | Op::ChainMul | Op::Div | Op::Call(_) => 1,
         _ => 0,
     };
     nodes.iter().map(|&id| operations(id) * graph.lanes(id.into())).sum()
@@ -105,6 +109,11 @@ impl Display for Stats {
             (swept, Direction::Reverse) => {
                 writeln!(f, "  sweep: reverse, {} lanes, {swept} vertices", self.lanes)
             }
+        }?;
+        for (number, round) in (1..).zip(&self.loops) {
+            writeln!(f, "  each round of loop {number}:")?;
+            round.to_string().lines().try_for_each(|line| writeln!(f, "  {line}"))?;
         }
+        Ok(())
     }
 }

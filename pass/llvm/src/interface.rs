@@ -1,11 +1,12 @@
 //! How a generated function is called, for declarations and for `crout check`.
 
 use crout_graph::Kernel;
-use crout_graph::expr::{Graph, IntOp, Op, Ref, Scalar};
+use crout_graph::expr::Scalar;
 
 use crate::ir::{Layout, Shape, Type, Value};
 use crate::signature::{Argument, Signature};
 use crate::spec::{Returned, Word};
+use crate::uses::{Role, Trace, find_uses};
 
 #[derive(Clone, Debug)]
 pub struct Interface {
@@ -69,6 +70,8 @@ pub struct Access {
     /// Whether a run-time index is added to the offset.
     pub is_indexed: bool,
     pub is_write: bool,
+    /// Whether it is of an integer that decides how often a loop runs.
+    pub is_count: bool,
 }
 
 impl Interface {
@@ -80,31 +83,40 @@ impl Interface {
         layout: &Layout,
         is_column_major: bool,
     ) -> Self {
-        let graph = &kernel.graph;
-        let loads = kernel
-            .live_nodes()
-            .into_iter()
-            .filter(|&id| graph[id].op == Op::Load)
-            .map(|id| (graph[id].args[0], graph[id].ty.scalar, false));
-        let stores = kernel.stores.iter().map(|store| (store.address, graph.scalar(store.value), true));
-        let traced: Vec<(Trace, Scalar, bool)> = loads
-            .chain(stores)
-            .filter_map(|(address, scalar, is_write)| Some((trace(graph, address, 8)?, scalar, is_write)))
-            .collect();
-
+        let mut uses = Vec::new();
+        find_uses(kernel, &[], &mut uses);
         let parameter = |argument: &Argument| {
             let passing = passing(function, argument, layout);
-            let own = traced.iter().filter(|(trace, ..)| argument.parameters.contains(&trace.parameter));
-            let mut accesses: Vec<Access> = (own.map(|&(ref trace, scalar, is_write)| {
-                let first_hop = if let Passing::Registers(pieces) = &passing {
-                    Some(pieces[trace.parameter - argument.parameters.start].members[trace.part].0 as i64)
-                } else {
-                    None
+            let access = |(trace, role): &(Trace, Role)| {
+                let first_hop = match &passing {
+                    Passing::Registers(pieces) => {
+                        Some(pieces[trace.parameter - argument.parameters.start].members[trace.part].0 as i64)
+                    }
+                    _ => None,
                 };
-                let hops = first_hop.into_iter().chain(trace.hops.iter().copied()).collect();
-                Access { hops, offset: trace.offset, scalar, is_indexed: trace.is_indexed, is_write }
-            }))
-            .collect();
+                let mut hops: Vec<i64> = first_hop.into_iter().chain(trace.hops.iter().copied()).collect();
+                let (scalar, offset) = match *role {
+                    Role::Read(scalar) | Role::Write(scalar) => (scalar, trace.offset),
+                    Role::Lent => (kernel.precision, 0),
+                    // The trace is of the integer itself, so its last hop is where that lies.
+                    Role::Count(scalar) => (scalar, hops.pop()?),
+                };
+                let (is_write, is_count) = (matches!(role, Role::Write(_)), matches!(role, Role::Count(_)));
+                Some(Access {
+                    hops,
+                    offset,
+                    scalar,
+                    is_indexed: trace.is_indexed || *role == Role::Lent,
+                    is_write,
+                    is_count,
+                })
+            };
+            let own = || uses.iter().filter(|(trace, _)| argument.parameters.contains(&trace.parameter));
+            // What a callee reads is anyone's guess, so an array of numbers is assumed if nothing says otherwise.
+            let is_guess_wanted = argument.by_reference
+                && own().all(|(trace, role)| *role == Role::Lent && trace.hops.is_empty());
+            let mut accesses: Vec<Access> =
+                own().filter(|(_, role)| *role != Role::Lent || is_guess_wanted).filter_map(access).collect();
             accesses.sort();
             accesses.dedup();
             Parameter { word: argument.word.clone(), passing, accesses }
@@ -163,41 +175,5 @@ fn record(ty: Type<'_>, start: u64, signed: bool, layout: &Layout) -> Record {
             .map(|(offset, leaf)| (start + offset, primitive(leaf)))
             .collect(),
         size: layout.size(ty),
-    }
-}
-
-/// How an address derives from a parameter.
-struct Trace {
-    parameter: usize,
-    part: usize,
-    hops: Vec<i64>,
-    offset: i64,
-    is_indexed: bool,
-}
-
-fn trace(graph: &Graph, address: Ref, depth: u32) -> Option<Trace> {
-    let ([a, b, _], depth) = (graph[address].args, depth.checked_sub(1)?);
-    match graph[address].op {
-        Op::Argument { index, part } => Some(Trace {
-            parameter: index as usize,
-            part: part as usize,
-            hops: Vec::new(),
-            offset: 0,
-            is_indexed: false,
-        }),
-        Op::Load => trace(graph, a, depth).map(|outer| Trace {
-            hops: [outer.hops, vec![outer.offset]].concat(),
-            offset: 0,
-            is_indexed: false,
-            ..outer
-        }),
-        Op::Int(IntOp::Add) => match graph.int_value(b) {
-            Some(offset) => trace(graph, a, depth)
-                .map(|base| Trace { offset: base.offset.wrapping_add(offset as i64), ..base }),
-            None => trace(graph, a, depth)
-                .or_else(|| trace(graph, b, depth))
-                .map(|base| Trace { is_indexed: true, ..base }),
-        },
-        _ => None,
     }
 }

@@ -2,6 +2,7 @@
 //!
 //! The driver comes in through [`unit`], and the plugin through [`run_in_host`].
 
+mod block;
 mod emit;
 mod error;
 mod import;
@@ -11,17 +12,21 @@ mod marks;
 mod names;
 mod options;
 mod pipeline;
+mod report;
 mod request;
+mod rule;
 mod signature;
 pub mod spec;
 mod target;
 pub mod unit;
+mod uses;
 
 pub use error::{Error, Kind, Location, Result, catching_panics};
 pub use import::BitcodeSource;
 pub use names::is_rust_symbol;
 pub use options::Options;
-pub use pipeline::{Purpose, Report, run_in_host};
+pub use pipeline::{Purpose, run_in_host};
+pub use report::{Report, Summary};
 pub use target::{Processor, architecture, host_triple};
 
 /// The major version of LLVM that Crout is built for.

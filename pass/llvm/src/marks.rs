@@ -1,14 +1,18 @@
-//! `CROUT_KERNEL` marks, which `crout.h` leaves as annotations.
+//! `CROUT_KERNEL` and `CROUT_RULE` marks, which `crout.h` leaves as annotations.
 
 use inkwell::module::{Linkage, Module};
 use inkwell::values::{ArrayValue, AsValueRef};
 
-use crate::Result;
-use crate::error::Location;
-use crate::ir::Value;
-use crate::spec::Spec;
+use llvm_sys::LLVMValueKind;
 
-const PREFIX: &str = "crout.kernel:";
+use crate::error::{Frame, Location};
+use crate::ir::Value;
+use crate::names::demangle;
+use crate::spec::Spec;
+use crate::{Error, Result};
+
+const KERNEL: &str = "crout.kernel:";
+const RULE: &str = "crout.rule:";
 
 /// What a mark refers to, so that the linker's complaint says what to do.
 const UNHANDLED: &str =
@@ -17,7 +21,14 @@ const UNHANDLED: &str =
 pub struct Mark<'ctx> {
     pub function: Value<'ctx>,
     pub spec: Spec,
-    pub location: Option<Location>,
+    pub place: Frame,
+}
+
+pub struct RuleMark<'ctx> {
+    pub callee: Value<'ctx>,
+    pub jacobian: Value<'ctx>,
+    pub spec: Option<Spec>,
+    pub place: Frame,
 }
 
 /// Each annotation is a constant of (function, text, file, line, arguments).
@@ -28,40 +39,76 @@ fn annotations<'ctx>(module: &Module<'ctx>) -> Vec<Value<'ctx>> {
 }
 
 fn string_at(global: Value<'_>) -> Option<String> {
-    let is_variable = global.kind() == llvm_sys::LLVMValueKind::LLVMGlobalVariableValueKind;
+    let is_variable = global.kind() == LLVMValueKind::LLVMGlobalVariableValueKind;
     Some(is_variable.then(|| global.initializer())??.string()?.trim_end_matches('\0').to_owned())
 }
 
-fn spec_text(annotation: Value<'_>) -> Option<String> {
-    string_at(annotation.operand(1))?.strip_prefix(PREFIX).map(str::to_owned)
+fn spec_text(annotation: Value<'_>, prefix: &str) -> Option<String> {
+    string_at(annotation.operand(1))?.strip_prefix(prefix).map(str::to_owned)
+}
+
+/// The annotations of one kind, each with its spec and its place.
+fn marked<'ctx>(
+    module: &Module<'ctx>,
+    prefix: &str,
+    name: &str,
+) -> Result<Vec<(Value<'ctx>, String, Frame)>> {
+    let mut marks = Vec::new();
+    for annotation in annotations(module) {
+        let Some(text) = spec_text(annotation, prefix) else { continue };
+        let (function, line) = (annotation.operand(0), annotation.operand(3).small_int_constant() as u32);
+        let location = string_at(annotation.operand(2)).map(|file| Location { file, line, column: 0 });
+        let place = Frame { function: demangle(&function.name()), location };
+        if function.to_function().is_none() {
+            return Err(
+                Error::invalid(format_args!("{name} marks something that is not a function")).within([place])
+            );
+        }
+        marks.push((annotation, text, place));
+    }
+    Ok(marks)
 }
 
 pub fn find<'ctx>(module: &Module<'ctx>) -> Result<Vec<Mark<'ctx>>> {
-    let mut marks = Vec::new();
-    for annotation in annotations(module) {
-        let Some(text) = spec_text(annotation) else { continue };
-        let (function, line) = (annotation.operand(0), annotation.operand(3).small_int_constant() as u32);
-        let location = string_at(annotation.operand(2)).map(|file| Location { file, line, column: 0 });
-        let here = crate::error::Frame {
-            function: crate::names::demangle(&function.name()),
-            location: location.clone(),
-        };
-        if function.to_function().is_none() {
-            return Err(
-                crate::Error::invalid("CROUT_KERNEL marks something that is not a function").within([here])
-            );
+    let mark = |(annotation, text, place): (Value<'ctx>, String, Frame)| {
+        let spec = Spec::parse(&text).map_err(|error| error.within([place.clone()]))?;
+        Ok(Mark { function: annotation.operand(0), spec, place })
+    };
+    marked(module, KERNEL, "CROUT_KERNEL")?.into_iter().map(mark).collect()
+}
+
+pub fn find_rules<'ctx>(module: &Module<'ctx>) -> Result<Vec<RuleMark<'ctx>>> {
+    let mark = |(annotation, text, place): (Value<'ctx>, String, Frame)| {
+        let here = |error: Error| error.within([place.clone()]);
+        let spec = (!text.trim().is_empty()).then(|| Spec::parse(&text)).transpose().map_err(here)?;
+        let jacobian = annotation.operands().nth(4).and_then(function_in);
+        let jacobian = jacobian.ok_or_else(|| {
+            here(Error::invalid("CROUT_RULE's second argument must name a function that is not virtual"))
+        })?;
+        Ok(RuleMark { callee: annotation.operand(0), jacobian, spec, place })
+    };
+    marked(module, RULE, "CROUT_RULE")?.into_iter().map(mark).collect()
+}
+
+/// The function that a constant points to, be it as a method.
+fn function_in(constant: Value<'_>) -> Option<Value<'_>> {
+    match constant.kind() {
+        LLVMValueKind::LLVMFunctionValueKind => Some(constant),
+        LLVMValueKind::LLVMGlobalVariableValueKind => {
+            constant.is_private().then(|| function_in(constant.initializer()?))?
         }
-        let spec = Spec::parse(&text).map_err(|error| error.within([here]))?;
-        marks.push(Mark { function, spec, location });
+        _ => function_in(constant.operands().next()?),
     }
-    Ok(marks)
 }
 
 /// Takes the marks out, so that the pass may run again and the program links.
 pub fn remove(module: &Module<'_>) {
     let all = annotations(module);
-    let kept: Vec<Value<'_>> =
-        all.iter().copied().filter(|&annotation| spec_text(annotation).is_none()).collect();
+    let kept: Vec<Value<'_>> = all
+        .iter()
+        .copied()
+        .filter(|&annotation| [KERNEL, RULE].iter().all(|prefix| spec_text(annotation, prefix).is_none()))
+        .collect();
     if let Some(table) = module.get_global("llvm.global.annotations").filter(|_| kept.len() < all.len()) {
         let entry_type = all[0].ty().to_inkwell().into_struct_type();
         // SAFETY: nothing refers to the table, and its entries are constants that outlive it.

@@ -8,6 +8,8 @@ use crate::{Error, Result};
 
 /// A symbol as the source spells it, without a C++ function's parameters.
 pub fn demangle(symbol: &str) -> String {
+    // A block's copy goes by the function that it came from.
+    let symbol = symbol.split_once(".block").map_or(symbol, |(host, _)| host);
     if is_rust_symbol(symbol) {
         return format!("{:#}", rustc_demangle::demangle(symbol));
     }
@@ -87,6 +89,14 @@ fn defined_functions<'ctx>(module: &Module<'ctx>) -> Vec<(Value<'ctx>, String)> 
 
 /// The function with this symbol; else those with this source name; else those whose name ends with it.
 pub fn candidates<'ctx>(module: &Module<'ctx>, wanted: &str) -> Vec<(Value<'ctx>, String)> {
+    closest(module, defined_functions(module), wanted)
+}
+
+fn closest<'ctx>(
+    module: &Module<'ctx>,
+    mut named: Vec<(Value<'ctx>, String)>,
+    wanted: &str,
+) -> Vec<(Value<'ctx>, String)> {
     let closeness = |(function, name): &(Value<'ctx>, String)| {
         let key =
             if is_fortran(module, *function) { squeeze(wanted).to_lowercase() } else { squeeze(wanted) };
@@ -97,16 +107,28 @@ pub fn candidates<'ctx>(module: &Module<'ctx>, wanted: &str) -> Vec<(Value<'ctx>
             .iter()
             .position(|&fits| fits)
     };
-    let mut named = defined_functions(module);
     let best = named.iter().filter_map(closeness).min();
     named.retain(|entry| best.is_some() && closeness(entry) == best);
     named
 }
 
 pub fn find_function<'ctx>(module: &Module<'ctx>, wanted: &str) -> Result<Value<'ctx>> {
-    match &candidates(module, wanted)[..] {
-        [] => Err(not_found(module, wanted)),
-        [(function, _)] => Ok(*function),
+    only_one(&candidates(module, wanted), wanted)?.ok_or_else(|| not_found(module, wanted))
+}
+
+/// As [`find_function`], but a declaration will do. The inner error is for a function that is not there.
+pub fn find_callee<'ctx>(module: &Module<'ctx>, wanted: &str) -> Result<Result<Value<'ctx>>> {
+    let all = module
+        .get_functions()
+        .map(|function| (function.into(), source_name(module, function.into())))
+        .collect();
+    Ok(only_one(&closest(module, all, wanted), wanted)?.ok_or_else(|| not_found(module, wanted)))
+}
+
+fn only_one<'ctx>(found: &[(Value<'ctx>, String)], wanted: &str) -> Result<Option<Value<'ctx>>> {
+    match found {
+        [] => Ok(None),
+        [(function, _)] => Ok(Some(*function)),
         several => {
             let list: Vec<String> = several
                 .iter()

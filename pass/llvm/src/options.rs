@@ -8,6 +8,12 @@ use crout_graph::plan::{Order, Strategy};
 
 #[derive(Args, Clone, Debug)]
 pub struct Options {
+    /// A callee, or a spec of it, and the function that gives its Jacobian
+    #[arg(long = "rule", value_name = "CALLEE=JACOBIAN")]
+    pub rules: Vec<String>,
+    /// A basic block of the IR, to differentiate from its live-ins to its live-outs
+    #[arg(long = "block", value_name = "FUNCTION:LABEL")]
+    pub blocks: Vec<String>,
     /// The pivot order; `search` also chooses a vector sweep
     #[arg(long, value_enum, default_value = "search", ignore_case = true, help_heading = "Elimination")]
     order: OrderName,
@@ -59,7 +65,10 @@ pub struct Limits {
     /// Nodes of a kernel's graph
     #[arg(long, default_value_t = 4_000_000, value_name = "N")]
     pub max_nodes: usize,
-    /// Rounds of one loop that may each end it at run time
+    /// Nodes that a loop of fixed count may unroll to before it is kept as a loop
+    #[arg(long, default_value_t = 2000, value_name = "N")]
+    pub max_unroll: usize,
+    /// Rounds to unroll of a loop that ends at run time and cannot be kept
     #[arg(long, default_value_t = 2000, value_name = "N")]
     pub max_rounds: u32,
     /// Inputs times outputs
@@ -92,6 +101,17 @@ enum FpMode {
 enum LayoutName {
     RowMajor,
     ColumnMajor,
+}
+
+impl Limits {
+    pub(crate) fn check_entries(&self, outputs: usize, inputs: usize) -> crate::Result<()> {
+        if inputs.saturating_mul(outputs) <= self.max_entries {
+            return Ok(());
+        }
+        let cause =
+            format_args!("a Jacobian of {outputs} by {inputs} has more than {} entries", self.max_entries);
+        Err(crate::Error::limit(cause, "--max-entries"))
+    }
 }
 
 impl Options {

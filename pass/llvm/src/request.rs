@@ -11,7 +11,7 @@ pub struct Request<'ctx> {
     pub function: Value<'ctx>,
     pub spec: Spec,
     /// Where errors that have no better place are reported.
-    place: Frame,
+    pub place: Frame,
 }
 
 impl<'ctx> Request<'ctx> {
@@ -32,12 +32,16 @@ impl<'ctx> Request<'ctx> {
     }
 }
 
-/// The specs, then the marks whose names they do not take.
-pub fn requests<'ctx>(module: &Module<'ctx>, specs: &[Spec]) -> Result<Vec<Request<'ctx>>> {
+/// The specs, then the marks whose names they do not take, then the plain blocks.
+pub fn requests<'ctx>(
+    module: &Module<'ctx>,
+    specs: &[Spec],
+    plain_blocks: Vec<Request<'ctx>>,
+) -> Result<Vec<Request<'ctx>>> {
     let mut requests: Vec<Request<'ctx>> =
         specs.iter().map(|spec| Request::named(module, spec)).collect::<Result<_>>()?;
-    for marks::Mark { function, spec, location } in marks::find(module)? {
-        let mark = Request { function, spec, place: Frame { location, ..function.definition() } };
+    for marks::Mark { function, spec, place } in marks::find(module)? {
+        let mark = Request { function, spec, place };
         let replaces = |(at, other): (usize, &Request<'ctx>)| {
             other.function == function
                 && other.name(module) == mark.name(module)
@@ -47,6 +51,7 @@ pub fn requests<'ctx>(module: &Module<'ctx>, specs: &[Spec]) -> Result<Vec<Reque
             requests.push(mark);
         }
     }
+    requests.extend(plain_blocks);
     for (at, request) in requests.iter().enumerate() {
         let name = request.name(module);
         if requests[..at].iter().any(|earlier| earlier.name(module) == name) {

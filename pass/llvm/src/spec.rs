@@ -2,6 +2,7 @@
 
 use std::fmt::{self, Display, Formatter};
 
+use crate::import::ASSEMBLY;
 use crate::{Error, Result};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -141,7 +142,7 @@ impl<'a> Parser<'a> {
         let (mut extents, mut room) = (Vec::new(), LARGEST);
         while self.eat("[") {
             loop {
-                let extent = self.number(1, room)?;
+                let extent = self.number(1, room).map_err(|error| error.help(ASSEMBLY))?;
                 room /= extent;
                 extents.push(extent as usize);
                 if !self.eat(",") || !self.rest().starts_with(|c: char| c.is_ascii_digit()) {

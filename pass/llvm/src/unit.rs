@@ -19,7 +19,7 @@ use crate::ir::Value;
 use crate::names::{demangle, is_rust_symbol};
 use crate::spec::Spec;
 use crate::target::{architecture, triple_of};
-use crate::{BitcodeSource, Error, LLVM_VERSION, Options, Purpose, Report, Result, pipeline};
+use crate::{BitcodeSource, Error, LLVM_VERSION, Options, Purpose, Report, Result, Summary, pipeline};
 
 /// Owns what LLVM needs to stay alive.
 pub struct Session(Context);
@@ -151,7 +151,7 @@ impl<'ctx> Unit<'ctx> {
         options: &Options,
         libraries: BitcodeSource,
         purpose: Purpose,
-    ) -> Result<Vec<Report>> {
+    ) -> Result<Summary> {
         pipeline::run(&self.module, specs, options, Some(libraries), purpose)
     }
 

@@ -57,9 +57,11 @@ pub unsafe extern "C" fn crout_run_pass(
         let flags = flags()?;
         let specs: Vec<Spec> = flags.kernel.iter().map(|text| Spec::parse(text)).collect::<Result<_>>()?;
         // SAFETY: the caller vouches for the module.
-        let reports = unsafe { crout_llvm::run_in_host(module, &specs, &flags.options) }?;
-        reports.iter().filter(|_| flags.options.stats).for_each(|report| eprint!("{report}"));
-        Ok(!reports.is_empty())
+        let summary = unsafe { crout_llvm::run_in_host(module, &specs, &flags.options) }?;
+        if flags.options.stats {
+            eprint!("{}{summary}", summary.notices);
+        }
+        Ok(!summary.is_empty() || summary.has_rules)
     });
     outcome.unwrap_or_else(|error| {
         let place = error.location().map(|location| format!("{location}: ")).unwrap_or_default();

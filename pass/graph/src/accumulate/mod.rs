@@ -1,5 +1,6 @@
 //! Accumulates the Jacobian by a plan: scalar vertex elimination, then a vector sweep of what is left.
 
+mod careful;
 mod eliminate;
 mod sweep;
 
@@ -7,8 +8,10 @@ use crate::Options;
 use crate::expr::{Conversion, Ref};
 use crate::linearize::Linearized;
 use crate::plan::Plan;
+pub(crate) use careful::sweep_carefully;
 use eliminate::Matrix;
 use sweep::Sweeper;
+pub use sweep::{Chunk, Seeding};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Style {

@@ -22,15 +22,28 @@ pub(super) struct Sweeper {
     terms: Vec<Term>,
 }
 
-#[derive(Clone, Copy)]
-struct Chunk {
-    index: usize,
-    value: Ref,
+/// A vertex's derivatives for the seeds from `index` times the lanes on.
+#[derive(Clone, Copy, Debug)]
+pub struct Chunk {
+    pub index: usize,
+    pub value: Ref,
+}
+
+/// Derivatives that the inputs bring with them, which a forward sweep chains the Jacobian onto.
+/// Its pieces are then whole chunks, in rows of `columns` entries.
+#[derive(Clone)]
+pub struct Seeding {
+    pub lanes: usize,
+    pub columns: usize,
+    /// For each input.
+    pub chunks: Vec<Vec<Chunk>>,
 }
 
 /// How the seeds are cut into chunks and where their entries go.
 struct Shape {
+    /// The vertices that are seeds; none under a [`Seeding`].
     seeds: Range<usize>,
+    count: usize,
     lanes: usize,
     seed_stride: usize,
     result_stride: usize,
@@ -39,7 +52,7 @@ struct Shape {
 impl Shape {
     /// The seeds of a chunk, counted from the first seed.
     fn span(&self, chunk: usize) -> Range<usize> {
-        chunk * self.lanes..((chunk + 1) * self.lanes).min(self.seeds.len())
+        chunk * self.lanes..((chunk + 1) * self.lanes).min(self.count)
     }
 
     fn width(&self, chunk: usize) -> usize {
@@ -75,11 +88,23 @@ impl Sweeper {
                 (outputs, inputs, row_stride, column_stride)
             }
         };
-        let shape = Shape { seeds, lanes: plan.lanes, seed_stride, result_stride };
+        let seeding = linearized.seedings.iter().find(|seeding| seeding.lanes == plan.lanes);
+        let shape = match seeding {
+            Some(&Seeding { lanes, columns, .. }) => {
+                Shape { seeds: 0..0, count: columns, lanes, seed_stride: 1, result_stride: columns }
+            }
+            None => Shape { count: seeds.len(), seeds, lanes: plan.lanes, seed_stride, result_stride },
+        };
 
         self.spans.clear();
         self.spans.resize(linearized.vertex_count(), 0..0);
         self.chunks.clear();
+        for (span, chunks) in
+            self.spans.iter_mut().zip(seeding.into_iter().flat_map(|seeding| &seeding.chunks))
+        {
+            *span = self.chunks.len()..self.chunks.len() + chunks.len();
+            self.chunks.extend(chunks);
+        }
         let graph = &mut linearized.kernel.graph;
         for vertex in order {
             out.work += self.sweep_vertex(graph, matrix, &shape, vertex, true);
@@ -88,7 +113,7 @@ impl Sweeper {
             }
         }
         // Transposing takes two results at a time.
-        let together = if seed_stride == 1 { 1 } else { 2 };
+        let together = if shape.seed_stride == 1 { 1 } else { 2 };
         for first in (0..results.len()).step_by(together) {
             let group = first..(first + together).min(results.len());
             let mut wanted: SmallVec<[usize; 16]> = SmallVec::new();
@@ -115,7 +140,12 @@ impl Sweeper {
                     })
                     .collect();
                 out.results.extend(&vectors);
-                cut_pieces(graph, &shape, first, index, &vectors, &mut out.pieces);
+                match seeding {
+                    Some(_) => out
+                        .pieces
+                        .push(Piece { offset: shape.offset(first, index * shape.lanes), value: vectors[0] }),
+                    None => cut_pieces(graph, &shape, first, index, &vectors, &mut out.pieces),
+                }
             }
             for &(result, seed, value) in &scalars {
                 if wanted.binary_search(&(seed / shape.lanes)).is_err() {

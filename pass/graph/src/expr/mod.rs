@@ -10,6 +10,7 @@ mod float;
 mod function;
 mod graph;
 mod integer;
+mod list;
 mod node;
 mod vector;
 

@@ -176,13 +176,40 @@ pub enum Op {
     Symbol(u32),
     /// (value): marks the value as a column of the Jacobian.
     Input(u32),
-    /// (address, none, gate): memory as it was on entry.
+    /// What a loop's body has in place of the loop's operand of this number.
+    Variable(u32),
+    /// A value that the fast routine hands to the careful one, which cannot compute it again.
+    Saved(u32),
+    /// The address of stack memory.
+    Slot {
+        number: u32,
+        size: u32,
+    },
+    /// (address, after, gate): memory as the effect `after` left it; with none, as it was on entry.
     Load,
+    /// (first, second or none, rest or none): any number of operands.
+    List,
+    /// (list of an address and a value, after, gate): a write that cannot wait for the kernel's end.
+    Put,
+    /// (list of arguments, after, gate): a call that stays a call; the importer keeps the list.
+    Foreign(u32),
+    /// (list of operands, after, gate): one of the kernel's [`Loop`](crate::Loop)s.
+    Loop(u32),
+    /// (loop or call): one of its results, which by itself has no slope.
+    Result(u32),
+    /// (value, slope): the value, with these slopes.
+    Linked,
+    /// (partial, operand, further slope or none)
+    Slope,
+    /// (value): the value, with a slope that cannot be known. Without the operand, nothing is known.
+    Unknown(u32),
     /// (value): a copy that nothing folds or shares, to show what propagation is worth.
     Copy(u32),
 
     Add(Rigor),
     Mul,
+    /// A product of the chain rule, in which zero times anything is zero.
+    ChainMul,
     /// (numerator, denominator, gate)
     Div,
     /// (a, b, c): `a * b + c` in one instruction, where two would do as well.
@@ -215,6 +242,13 @@ pub enum Op {
     NotFinite,
 }
 
+impl Op {
+    /// Whether running it twice would show.
+    pub fn is_effect(self) -> bool {
+        matches!(self, Self::Put | Self::Foreign(_))
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Node {
     pub op: Op,
@@ -227,9 +261,16 @@ impl Node {
         self.args.into_iter().filter(|&arg| arg != Ref::NONE)
     }
 
-    /// Whether this becomes a call into the maths library.
-    pub fn is_library_call(&self) -> bool {
-        matches!(self.op, Op::Call(function) if !function.is_instruction())
+    /// Whether this becomes a call or a loop, across which registers do not keep their values.
+    pub fn is_long(&self) -> bool {
+        matches!(self.op, Op::Foreign(_) | Op::Loop(_))
+            || matches!(self.op, Op::Call(function) if !function.is_instruction())
+    }
+
+    /// Whether this may trap, hang or be seen from outside, so that it must run just where the source's does.
+    pub fn is_pinned(&self) -> bool {
+        matches!(self.op, Op::Load | Op::Put | Op::Foreign(_) | Op::Loop(_))
+            || matches!(self.op, Op::Int(op) if op.can_trap())
     }
 }
 

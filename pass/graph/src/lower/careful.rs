@@ -7,10 +7,10 @@ use rustc_hash::FxHashMap;
 
 use super::{Routine, Step, schedule};
 use crate::accumulate::Piece;
-use crate::expr::{Ref, Scalar};
+use crate::expr::{Ref, Scalar, Type};
 use crate::linearize::{Linearized, linearize_with};
 use crate::partials::Care;
-use crate::{Kernel, Options, simplify};
+use crate::{Kernel, Options, loops, restart, simplify};
 
 /// `slots[target] = slots[base] + scale * partials[partial] * slots[source]`
 #[derive(Clone, Copy, Debug)]
@@ -27,6 +27,8 @@ pub struct SweepStep {
 pub struct CarefulRoutine {
     /// Computes the kernel's effects, and writes the partials as its entries.
     pub routine: Routine,
+    /// The types of the values that it gets from the fast routine.
+    pub saved: Vec<Type>,
     pub partials: usize,
     pub sweep: Vec<SweepStep>,
     pub slots: usize,
@@ -40,9 +42,8 @@ pub struct CarefulRoutine {
 
 impl CarefulRoutine {
     pub(crate) fn new(source: &Kernel, options: &Options) -> Self {
-        let mut kernel = simplify(source, true);
-        // The fast routine has passed them already.
-        kernel.guards.clear();
+        let kernel =
+            simplify(&loops::expand(&restart::after_fast_routine(source), Care::Careful, options), true);
         let mut linearized = linearize_with(kernel, Care::Careful, false);
         let one = linearized.kernel.graph.float(linearized.working, 1.0);
         let (sweep, partials, slots, output_slots) = tabulate(&linearized, one);
@@ -53,7 +54,7 @@ impl CarefulRoutine {
         let steps = schedule::schedule(&kernel, writes, Ref::FALSE, true, &options.machine);
         let (row_stride, column_stride) = options.layout.strides(kernel.outputs.len(), kernel.inputs);
         Self {
-            routine: Routine { graph: kernel.graph, entry_type: working, steps, returned: kernel.returned },
+            saved: source.saved.iter().map(|&value| source.graph[value].ty).collect(),
             partials: partials.len(),
             sweep,
             slots,
@@ -62,6 +63,7 @@ impl CarefulRoutine {
             precision: kernel.precision,
             row_stride,
             column_stride,
+            routine: Routine::new(kernel, working, steps, options),
         }
     }
 }

@@ -58,11 +58,11 @@ fn critical_path(routine: &Routine) -> u32 {
     let mut ready = NodeMap::new(graph, 0);
     for id in routine.computed() {
         let latency = match graph[id].op {
-            Op::Input(_) | Op::Argument { .. } | Op::Slice(0) => 0,
+            Op::Input(_) | Op::Argument { .. } | Op::Variable(_) | Op::Slice(0) => 0,
             Op::Add(_) | Op::Splat => 3,
             Op::Mul | Op::MulAdd(_) | Op::Fma | Op::Load => 4,
             Op::Div | Op::Call(Function::Sqrt) => 15,
-            _ if graph[id].is_library_call() => 50,
+            _ if graph[id].is_long() => 50,
             _ => 2,
         };
         ready[id] = latency + graph[id].operands().map(|operand| ready[operand.node()]).max().unwrap_or(0);
@@ -75,12 +75,13 @@ fn critical_path(routine: &Routine) -> u32 {
 pub(super) fn instruction_cost(node: &Node) -> f64 {
     let unit = match node.op {
         Op::Input(_) | Op::Argument { .. } | Op::Symbol(_) | Op::Slice(0) => 0.0,
+        Op::Variable(_) | Op::List | Op::Result(_) | Op::Linked | Op::Slope => 0.0,
         // These usually merge with the store that uses them.
         Op::Slice(_) => 0.5,
         // A broadcast also takes a register of its own.
         Op::Splat => 1.5,
         Op::Div | Op::Call(Function::Sqrt) => 6.0,
-        _ if node.is_library_call() => 40.0,
+        _ if node.is_long() => 40.0,
         _ => 1.0,
     };
     // Processors issue fewer 512-bit operations in a cycle than narrower ones.

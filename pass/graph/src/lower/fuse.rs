@@ -88,7 +88,10 @@ pub(super) fn fuse(old: &Graph, roots: &[Ref], machine: &Machine) -> (Graph, Nod
             node =
                 Node { op: Op::MulAdd(rigor), args: [a.negated_if(product.is_negated()), b, addend], ..node };
         }
-        image[id] = graph.intern(Node { args: node.args.map(|arg| image.translate(arg)), ..node });
+        image[id] = match node.op {
+            Op::Linked => image.translate(node.args[0]),
+            _ => graph.intern(Node { args: node.args.map(|arg| image.translate(arg)), ..node }),
+        };
     }
     (graph, image)
 }

@@ -4,20 +4,23 @@ mod careful;
 mod cost;
 mod fuse;
 mod pack;
+mod rounds;
 mod schedule;
 mod stores;
 mod witness;
 
+use std::collections::BTreeMap;
 use std::fmt::{self, Display, Formatter};
 
 pub use careful::{CarefulRoutine, SweepStep};
 pub(crate) use cost::{CostModel, routine_cost};
+pub use rounds::Rounds;
 
 use crate::accumulate::{Accumulated, Piece, Style};
-use crate::expr::{Graph, NodeId, NodeMap, Ref, Scalar};
+use crate::expr::{Graph, NodeId, NodeMap, Op, Ref, Scalar};
 use crate::linearize::Linearized;
 use crate::plan::Strategy;
-use crate::{Guard, Kernel, Machine, Options, Store};
+use crate::{Guard, Kernel, Options, Store};
 
 /// Straight-line code.
 pub struct Routine {
@@ -26,6 +29,10 @@ pub struct Routine {
     pub entry_type: Scalar,
     pub steps: Vec<Step>,
     pub returned: Vec<Ref>,
+    /// The code of each [`Op::Loop`].
+    pub loops: BTreeMap<u32, Rounds>,
+    /// What the careful routine gets when this one falls back.
+    pub saved: Vec<Ref>,
 }
 
 /// A step's operands are constants or were computed by an earlier step.
@@ -34,6 +41,8 @@ pub enum Step {
     Compute(NodeId),
     Guard(Guard),
     Store(Store),
+    /// Gives the address of the result, where that is not an argument.
+    Aim(Ref),
     /// Writes entries of the result.
     Write(Piece),
     /// Zeroes a long run of entries.
@@ -50,7 +59,7 @@ impl Step {
         let values = match *self {
             Self::Guard(Guard { when, .. }) | Self::FallBack(when) => [when, Ref::NONE, Ref::NONE],
             Self::Store(store) => [store.value, store.address, store.when],
-            Self::Write(piece) => [piece.value, Ref::NONE, Ref::NONE],
+            Self::Write(Piece { value, .. }) | Self::Aim(value) => [value, Ref::NONE, Ref::NONE],
             Self::Compute(_) | Self::Clear { .. } => [Ref::NONE; 3],
         };
         values.into_iter().filter(|&value| value != Ref::NONE)
@@ -58,12 +67,28 @@ impl Step {
 }
 
 impl Routine {
+    fn new(kernel: Kernel, entry_type: Scalar, steps: Vec<Step>, options: &Options) -> Self {
+        let Kernel { graph, returned, saved, loops, .. } = kernel;
+        let mut routine = Self { graph, entry_type, steps, returned, loops: BTreeMap::new(), saved };
+        let rounds = |id: NodeId| match routine.graph[id].op {
+            Op::Loop(number) => Some((number, Rounds::new(&loops[number as usize], options))),
+            _ => None,
+        };
+        routine.loops = routine.computed().filter_map(rounds).collect();
+        routine
+    }
+
     /// Runs a kernel's guards, and returns one of its conditions.
-    pub(crate) fn of_condition(kernel: &Kernel, condition: Ref, machine: &Machine) -> Self {
-        let test =
-            Kernel { outputs: Vec::new(), stores: Vec::new(), returned: vec![condition], ..kernel.clone() };
-        let steps = schedule::schedule(&test, Vec::new(), Ref::FALSE, true, machine);
-        Self { graph: test.graph, entry_type: test.precision, steps, returned: test.returned }
+    pub(crate) fn of_condition(kernel: &Kernel, condition: Ref, options: &Options) -> Self {
+        let (outputs, stores, destination) = Default::default();
+        let test = Kernel { outputs, stores, destination, returned: vec![condition], ..kernel.clone() };
+        let steps = schedule::schedule(&test, Vec::new(), Ref::FALSE, true, &options.machine);
+        Self::new(test, kernel.precision, steps, options)
+    }
+
+    /// This routine and the bodies of its loops, at any depth.
+    pub fn with_bodies(&self) -> Vec<&Self> {
+        self.loops.values().flat_map(|rounds| rounds.routine.with_bodies()).chain([self]).collect()
     }
 
     pub fn has_fallback(&self) -> bool {
@@ -78,18 +103,18 @@ impl Routine {
 pub(crate) fn lower(linearized: &Linearized, accumulated: &Accumulated, options: &Options) -> Routine {
     let (machine, size) = (&options.machine, linearized.inputs() * linearized.outputs());
     let mut kernel = linearized.kernel.clone();
-    let writes = stores::lay_out(&mut kernel.graph, kernel.precision, &accumulated.pieces, size, machine);
-    let witnesses =
-        if options.reckless { Vec::new() } else { witness::choose(linearized, &accumulated.results) };
-    let mut draft = Draft { kernel, writes, witnesses };
-    draft.rewrite(|graph, roots| fuse::fuse(graph, roots, machine));
-    if matches!(options.strategy, Strategy::Search { .. }) {
-        draft.rewrite(|graph, roots| pack::pack(graph, roots, machine));
-    }
-    let Draft { mut kernel, writes, witnesses } = draft;
-    let fall_back = witness::any_not_finite(&mut kernel.graph, &witnesses);
-    let steps = schedule::schedule(&kernel, writes, fall_back, options.style == Style::Ge, machine);
-    Routine { graph: kernel.graph, entry_type: kernel.precision, steps, returned: kernel.returned }
+    let is_body = !linearized.seedings.is_empty();
+    let writes = match is_body {
+        true => accumulated.pieces.iter().copied().map(Step::Write).collect(),
+        false => stores::lay_out(&mut kernel.graph, kernel.precision, &accumulated.pieces, size, machine),
+    };
+    // What is not finite in one round stays so, and the code around the loop tests for it.
+    let witnesses = if options.reckless || is_body {
+        Vec::new()
+    } else {
+        witness::choose(linearized, &accumulated.results)
+    };
+    Draft { kernel, writes, witnesses }.finish(options)
 }
 
 /// A routine before its steps are ordered.
@@ -100,6 +125,20 @@ struct Draft {
 }
 
 impl Draft {
+    fn finish(mut self, options: &Options) -> Routine {
+        let machine = &options.machine;
+        self.rewrite(|graph, roots| fuse::fuse(graph, roots, machine));
+        if matches!(options.strategy, Strategy::Search { .. }) {
+            let guards: Vec<Ref> = self.kernel.guards.iter().map(|guard| guard.when).collect();
+            self.rewrite(|graph, roots| pack::pack(graph, roots, &guards, machine));
+        }
+        let Self { mut kernel, writes, witnesses } = self;
+        let fall_back = witness::any_not_finite(&mut kernel.graph, &witnesses);
+        let steps = schedule::schedule(&kernel, writes, fall_back, options.style == Style::Ge, machine);
+        let entry_type = kernel.precision;
+        Routine::new(kernel, entry_type, steps, options)
+    }
+
     /// Moves to the graph that `rewrite` makes from the roots.
     fn rewrite(&mut self, rewrite: impl FnOnce(&Graph, &[Ref]) -> (Graph, NodeMap<Ref>)) {
         let others = self.writes.iter().flat_map(Step::operands).chain(self.witnesses.iter().copied());
@@ -128,6 +167,7 @@ impl Display for Routine {
                 Step::Compute(id) => writeln!(f, "{} = {}", Ref::from(id), self.graph[id]),
                 Step::Guard(guard) => writeln!(f, "if {}: {:?}", guard.when, guard.action),
                 Step::Store(store) => writeln!(f, "if {}: *{} = {}", store.when, store.address, store.value),
+                Step::Aim(address) => writeln!(f, "jac = {address}"),
                 Step::Write(piece) => writeln!(f, "jac[{}..] = {}", piece.offset, piece.value),
                 Step::Clear { offset, count } => writeln!(f, "jac[{offset}..{}] = 0", offset + count),
                 Step::FallBack(when) => writeln!(f, "if {when}: start over carefully"),

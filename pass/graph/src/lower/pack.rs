@@ -19,9 +19,11 @@ type Pack = SmallVec<[NodeId; 8]>;
 type Lanes = SmallVec<[Ref; 8]>;
 
 /// The cone of the roots as a new graph, and where each root went.
-pub(super) fn pack(old: &Graph, roots: &[Ref], machine: &Machine) -> (Graph, NodeMap<Ref>) {
+pub(super) fn pack(old: &Graph, roots: &[Ref], guards: &[Ref], machine: &Machine) -> (Graph, NodeMap<Ref>) {
     let live = old.cone(roots.iter().copied());
     let mut packer = Packer::new(old, &live, roots);
+    let pinned = live.iter().filter(|&&id| old[id].is_pinned()).map(|&id| id.into());
+    old.cone(pinned.chain(guards.iter().copied())).into_iter().for_each(|id| packer.is_early[id] = true);
     let mut classes: BTreeMap<(u32, u64), Vec<NodeId>> = BTreeMap::new();
     for &id in live.iter().filter(|&&id| can_pack(&old[id])) {
         classes.entry((packer.heights[id], packer.shapes[id])).or_default().push(id);
@@ -54,6 +56,8 @@ struct Packer<'a> {
     shapes: NodeMap<u64>,
     users: NodeMap<Vec<NodeId>>,
     is_root: NodeMap<bool>,
+    /// Needed by a guard, a load or a loop, so it must not wait for another lane's.
+    is_early: NodeMap<bool>,
     packs: Vec<Pack>,
     /// The pack that holds each node.
     homes: NodeMap<Option<usize>>,
@@ -71,6 +75,7 @@ impl<'a> Packer<'a> {
             shapes: NodeMap::new(graph, 0),
             users: NodeMap::new(graph, Vec::new()),
             is_root: NodeMap::new(graph, false),
+            is_early: NodeMap::new(graph, false),
             packs: Vec::new(),
             homes: NodeMap::new(graph, None),
             gathered: FxHashSet::default(),
@@ -133,6 +138,7 @@ impl<'a> Packer<'a> {
     fn add(&mut self, pack: Pack) {
         let alike = |(lane, &id): (usize, &NodeId)| {
             can_pack(&self.graph[id])
+                && !self.is_early[id]
                 && self.homes[id].is_none()
                 && (self.shapes[id], self.heights[id]) == (self.shapes[pack[0]], self.heights[pack[0]])
                 && self.graph[id].op == self.graph[pack[0]].op

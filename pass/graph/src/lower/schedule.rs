@@ -63,7 +63,8 @@ struct Scheduler<'a> {
 impl<'a> Scheduler<'a> {
     fn new(kernel: &'a Kernel, body: &'a [Step], ending: &'a [Step]) -> Self {
         let graph = &kernel.graph;
-        let outside = kernel.guards.iter().map(|guard| guard.when).chain(kernel.returned.iter().copied());
+        let outside =
+            kernel.guards.iter().map(|guard| guard.when).chain(kernel.destination).chain(handed_on(kernel));
         let roots: Vec<Ref> = body.iter().chain(ending).flat_map(Step::operands).chain(outside).collect();
         let live = graph.cone(roots.iter().copied());
         let mut done = NodeMap::new(graph, false);
@@ -102,13 +103,17 @@ impl<'a> Scheduler<'a> {
             self.compute(guard.when);
             self.steps.push(Step::Guard(guard));
         }
+        if let Some(address) = self.kernel.destination {
+            self.compute(address);
+            self.steps.push(Step::Aim(address));
+        }
         self.open = true;
         // A call clobbers every vector register, so calls go first, while little is live.
         let (clears, constants): (Vec<Step>, Vec<Step>) =
             fixed.iter().partition(|step| matches!(step, Step::Clear { .. }));
         self.steps.extend(clears);
         let start = self.steps.len();
-        for id in self.live.clone().into_iter().filter(|&id| graph[id].is_library_call()) {
+        for id in self.live.clone().into_iter().filter(|&id| graph[id].is_long()) {
             self.compute(id.into());
         }
         let mut order: Vec<usize> = (0..self.body.len()).collect();
@@ -119,7 +124,7 @@ impl<'a> Scheduler<'a> {
                 // A leaf or a broadcast is fetched when it is first needed.
                 let is_work = |id: &NodeId| {
                     graph[*id].ty.scalar.is_float()
-                        && !matches!(graph[*id].op, Op::Load | Op::Input(_) | Op::Splat)
+                        && !matches!(graph[*id].op, Op::Load | Op::Input(_) | Op::Variable(_) | Op::Splat)
                 };
                 self.live.clone().into_iter().filter(is_work).for_each(|id| self.compute(id.into()));
             }
@@ -129,7 +134,7 @@ impl<'a> Scheduler<'a> {
             self.take(index);
         }
         // Every load comes before the late stores, which may overwrite what it reads.
-        for value in self.ending.iter().flat_map(Step::operands).chain(self.kernel.returned.iter().copied()) {
+        for value in self.ending.iter().flat_map(Step::operands).chain(handed_on(self.kernel)) {
             self.compute(value);
         }
         let work = self.steps.split_off(start);
@@ -202,6 +207,10 @@ impl<'a> Scheduler<'a> {
             self.steps.push(self.body[index]);
         }
     }
+}
+
+fn handed_on(kernel: &Kernel) -> impl Iterator<Item = Ref> {
+    kernel.returned.iter().chain(&kernel.saved).copied()
 }
 
 /// Deals stores of constants evenly among the work, so that the store port is busy throughout.

@@ -73,6 +73,8 @@ struct Candidate {
     swept: Vec<bool>,
     direction: Direction,
     lanes: usize,
+    /// Whether vertices may be left to the sweep.
+    sweeps: bool,
     factor: bool,
     cost: f64,
 }
@@ -153,9 +155,15 @@ fn starting_plans(scorer: &mut Scorer<'_>, effort: u8) -> Vec<Candidate> {
                 .map(|width| (direction, width)),
         );
     }
+    let is_seeded = !scorer.linearized.seedings.is_empty();
+    if is_seeded {
+        kinds =
+            scorer.linearized.seedings.iter().map(|seeding| (Direction::Forward, seeding.lanes)).collect();
+    }
     // The share of the vertices left to the sweep, in 64ths.
     let cuts: &[usize] = if effort == 0 { &[4, 16, 32] } else { &[1, 2, 4, 8, 12, 16, 24, 32, 48] };
 
+    let cuts = [cuts, if is_seeded { &[0, 64] } else { &[] }].concat();
     let mut best: Vec<Option<Candidate>> = vec![None; kinds.len()];
     for (pre_eliminate, heuristic) in
         [true, false].into_iter().flat_map(|pre| Order::ALL.map(|order| (pre, order)))
@@ -166,8 +174,9 @@ fn starting_plans(scorer: &mut Scorer<'_>, effort: u8) -> Vec<Candidate> {
             continue;
         };
         for (&(direction, lanes), best) in kinds.iter().zip(&mut best) {
-            for &cut in if lanes == 1 { &[0][..] } else { cuts } {
-                if scorer.spent > ENOUGH && lanes > 1 && best.is_some() {
+            let sweeps = lanes > 1 || is_seeded;
+            for &cut in if sweeps { &cuts[..] } else { &[0] } {
+                if scorer.spent > ENOUGH && sweeps && best.is_some() {
                     break;
                 }
                 let mut swept = vec![false; scorer.linearized.vertex_count()];
@@ -176,8 +185,15 @@ fn starting_plans(scorer: &mut Scorer<'_>, effort: u8) -> Vec<Candidate> {
                     .rev()
                     .take((order.len() * cut).div_ceil(64))
                     .for_each(|vertex| swept[vertex.index()] = true);
-                let mut candidate =
-                    Candidate { order: order.clone(), swept, direction, lanes, factor: false, cost: 0.0 };
+                let mut candidate = Candidate {
+                    order: order.clone(),
+                    swept,
+                    direction,
+                    lanes,
+                    sweeps,
+                    factor: false,
+                    cost: 0.0,
+                };
                 scorer.score(&mut candidate);
                 if best.as_ref().is_none_or(|best| candidate.cost < best.cost) {
                     *best = Some(candidate);
@@ -235,7 +251,7 @@ fn perturb(current: &Candidate, structure: &Structure, moves: Moves, rng: &mut R
     // Even places are taken; a moved vertex goes to an odd one.
     let mut place = vec![0; current.swept.len()];
     current.order.iter().enumerate().for_each(|(at, vertex)| place[vertex.index()] = 2 * at + 2);
-    let kind = rng.usize(..if current.lanes > 1 { 10 } else { 6 });
+    let kind = rng.usize(..if current.sweeps { 10 } else { 6 });
     let leader_swept = current.swept[group[0].index()];
     let choices = rng.fork();
     for &vertex in group {

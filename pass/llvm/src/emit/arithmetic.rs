@@ -13,7 +13,8 @@ impl<'ctx> Emitter<'_, 'ctx> {
         let node = self.graph[id];
         let ([a, b, c], ty, lanes) = (node.args, self.llvm_type(node.ty), u32::from(node.ty.lanes));
         let value = match node.op {
-            Op::Input(_) => self.value(a)?,
+            Op::Input(_) | Op::Linked | Op::Unknown(_) => self.value(a)?,
+            Op::ChainMul => self.chain_product(a, b)?,
             Op::Copy(_) => self.intrinsic_of("arithmetic.fence", &[a])?,
             Op::Add(_) if b.is_negated() => self.binary(Opcode::FSub, a, -b)?,
             Op::Add(_) if a.is_negated() => self.binary(Opcode::FSub, b, -a)?,
@@ -89,9 +90,7 @@ impl<'ctx> Emitter<'_, 'ctx> {
                     }
                 }
             }
-            Op::Const(_) | Op::Argument { .. } | Op::Symbol(_) | Op::Load => {
-                return Err(Error::internal("a leaf was taken for arithmetic"));
-            }
+            op => return Err(Error::internal(format_args!("{op:?} was taken for arithmetic"))),
         };
         // With the sign of zero free, a negation can merge into the sum before it.
         if let (Op::Add(Rigor::Relaxed) | Op::MulAdd(Rigor::Relaxed), Some(instruction)) =
@@ -105,6 +104,24 @@ impl<'ctx> Emitter<'_, 'ctx> {
     fn binary(&mut self, opcode: Opcode, a: Ref, b: Ref) -> Result<BasicValueEnum<'ctx>> {
         let (a, b) = (self.value(a)?, self.value(b)?);
         Ok(self.builder.build_binop(opcode, a, b, "")?)
+    }
+
+    /// Zero if either factor is, whatever the other.
+    fn chain_product(&mut self, a: Ref, b: Ref) -> Result<BasicValueEnum<'ctx>> {
+        let (product, a, b) = (self.binary(Opcode::FMul, a, b)?, self.vector(a)?, self.vector(b)?);
+        let [a, b] = [a, b].map(|factor| {
+            self.builder.build_float_compare(FloatPredicate::UNE, factor, factor.get_type().const_zero(), "")
+        });
+        let (kept, zero) = (self.builder.build_and(a?, b?, "")?, product.get_type().const_zero());
+        Ok(match product {
+            BasicValueEnum::VectorValue(_) => self.builder.build_select(kept, product, zero, "")?,
+            _ => self.builder.build_select(
+                self.builder.build_extract_element(kept, self.word(0), "")?.into_int_value(),
+                product,
+                zero,
+                "",
+            )?,
+        })
     }
 
     fn integer(&mut self, op: IntOp, a: Ref, b: Ref, gate: Ref) -> Result<BasicValueEnum<'ctx>> {
@@ -191,6 +208,7 @@ pub fn float_predicate(test: FloatTest) -> FloatPredicate {
 pub fn one_like(value: BasicValueEnum<'_>) -> BasicValueEnum<'_> {
     match value {
         BasicValueEnum::IntValue(int) => int.get_type().const_int(1, false).into(),
-        float => float.get_type().into_float_type().const_float(1.0).into(),
+        BasicValueEnum::FloatValue(float) => float.get_type().const_float(1.0).into(),
+        other => other.get_type().const_zero(),
     }
 }

@@ -61,10 +61,7 @@ impl<'ctx> Emitter<'_, 'ctx> {
             self.context.create_inline_asm(ty, String::new(), "=r,0".to_owned(), true, false, None, false);
         let hidden_zero = || self.builder.build_indirect_call(ty, nothing, &[int.const_zero().into()], "");
         let zero = hidden_zero()?.try_as_basic_value().unwrap_basic().into_int_value();
-        let detour = self.context.insert_basic_block_after(
-            self.builder.get_insert_block().expect("the builder is positioned"),
-            "",
-        );
+        let detour = self.next_block("");
         let next = self.context.insert_basic_block_after(detour, "");
         self.builder.build_switch(zero, detour, &[(int.const_zero(), next)])?;
         self.builder.position_at_end(detour);

@@ -42,8 +42,8 @@ impl<'ctx> Emitter<'_, 'ctx> {
         Ok(results[0])
     }
 
-    /// Runs `compute` only where the gate is open; elsewhere its results are 1.
-    fn behind_gate(
+    /// Runs `compute` only where the gate is open; elsewhere its scalar results are 1.
+    pub fn behind_gate(
         &mut self,
         gate: Ref,
         compute: impl FnOnce(&mut Self) -> Result<Vec<BasicValueEnum<'ctx>>>,
@@ -51,13 +51,11 @@ impl<'ctx> Emitter<'_, 'ctx> {
         if gate == Ref::TRUE {
             return compute(self);
         }
-        let (open, before) =
-            (self.int(gate)?, self.builder.get_insert_block().expect("the builder is positioned"));
-        let inside = self.context.insert_basic_block_after(before, "");
-        let after = self.context.insert_basic_block_after(inside, "");
+        let (open, before) = (self.int(gate)?, self.block());
+        let (after, inside) = (self.next_block(""), self.next_block(""));
         self.builder.build_conditional_branch(open, inside, after)?;
         self.builder.position_at_end(inside);
-        let results = compute(self)?;
+        let (results, inside) = (compute(self)?, self.block());
         self.builder.build_unconditional_branch(after)?;
         self.builder.position_at_end(after);
         let merge = |result: BasicValueEnum<'ctx>| {

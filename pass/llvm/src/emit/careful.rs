@@ -6,7 +6,7 @@ use inkwell::module::{Linkage, Module};
 use inkwell::values::FunctionValue;
 
 use super::routine::Emitter;
-use super::{Blueprint, add_flag, add_function};
+use super::{Blueprint, Exits, add_flag, add_function};
 use crate::import::parse_module;
 use crate::{Error, Result};
 
@@ -18,14 +18,15 @@ pub fn emit<'ctx>(
     blueprint: &Blueprint<'ctx>,
     careful: &CarefulRoutine,
     symbol: &str,
+    exits: Exits<'ctx>,
 ) -> Result<FunctionValue<'ctx>> {
-    let function = add_function(module, blueprint, &format!("{symbol}.careful"));
+    let function = add_function(module, blueprint, &format!("{symbol}.careful"), &careful.saved);
     function.set_linkage(Linkage::Internal);
     for flag in ["cold", "noinline", "noimplicitfloat"] {
         add_flag(module, function, flag);
     }
     // It seldom runs, so a long one is not worth the optimiser's time.
-    if careful.routine.steps.len() > 2000 {
+    if careful.routine.with_bodies().iter().map(|routine| routine.steps.len()).sum::<usize>() > 2000 {
         add_flag(module, function, "optnone");
     }
     let sweep = sweep_function(module, careful.routine.entry_type, careful.precision)?;
@@ -35,13 +36,16 @@ pub fn emit<'ctx>(
         blueprint,
         &careful.routine,
         module.get_context().append_basic_block(function, "entry"),
+        exits,
     );
+    emitter.variables =
+        function.get_params().split_off(function.count_params() as usize - careful.saved.len());
     let (int, float) =
         (emitter.context.i32_type(), emitter.llvm_type(careful.routine.entry_type).into_float_type());
     let partials = emitter.builder.build_alloca(float.array_type(careful.partials as u32), "partials")?;
     let slots =
         emitter.builder.build_alloca(float.vec_type(LANES).array_type(careful.slots as u32), "slots")?;
-    emitter.run_steps(partials, None)?;
+    emitter.run_steps(0..careful.routine.steps.len(), Some(partials))?;
 
     let index = |value: u32| int.const_int(value.into(), false);
     let step_type =

@@ -18,25 +18,30 @@ impl<'ctx> Emitter<'_, 'ctx> {
     }
 
     pub fn guard(&mut self, guard: Guard) -> Result<()> {
+        if guard.action == GuardAction::Sequence {
+            return Ok(());
+        }
         let failure = self.failure(guard.action)?;
         self.leave_if(guard.when, failure)
     }
 
-    pub fn fall_back(&mut self, when: Ref, careful: FunctionValue<'ctx>) -> Result<()> {
-        let block = self.aside("careful", |this| {
-            let result = this.forward_call(careful)?;
-            this.builder.build_return(result.as_ref().map(|value| value as &dyn BasicValue<'ctx>))?;
-            Ok(())
-        })?;
+    pub fn fall_back(&mut self, when: Ref) -> Result<()> {
+        let careful = self.exits.careful.expect("a routine that falls back has a careful twin");
+        let block = self.aside("careful", |this| this.hand_over(careful, &this.routine.saved))?;
         self.leave_if(when, block)
+    }
+
+    /// Returns what another function makes of the same arguments and these values.
+    fn hand_over(&mut self, callee: FunctionValue<'ctx>, saved: &[Ref]) -> Result<()> {
+        let saved = saved.iter().map(|&value| self.value(value)).collect::<Result<Vec<_>>>()?;
+        let result = self.forward_call(callee, &saved)?;
+        self.builder.build_return(result.as_ref().map(|value| value as &dyn BasicValue<'ctx>))?;
+        Ok(())
     }
 
     /// Fills a new block off the main path.
     fn aside(&mut self, name: &str, fill: impl FnOnce(&mut Self) -> Result<()>) -> Result<BasicBlock<'ctx>> {
-        let (main, block) = (
-            self.builder.get_insert_block().expect("the builder is positioned"),
-            self.context.append_basic_block(self.function, name),
-        );
+        let (main, block) = (self.block(), self.context.append_basic_block(self.function, name));
         self.builder.position_at_end(block);
         fill(self)?;
         self.builder.position_at_end(main);
@@ -45,10 +50,7 @@ impl<'ctx> Emitter<'_, 'ctx> {
 
     /// Branches to a block that is expected never to run.
     fn leave_if(&mut self, condition: Ref, rare: BasicBlock<'ctx>) -> Result<()> {
-        let next = self.context.insert_basic_block_after(
-            self.builder.get_insert_block().expect("the builder is positioned"),
-            "",
-        );
+        let next = self.next_block("");
         let condition = self.int(condition)?;
         let branch = self.builder.build_conditional_branch(condition, rare, next)?;
         let [seldom, often] =
@@ -68,14 +70,21 @@ impl<'ctx> Emitter<'_, 'ctx> {
             return Ok(block);
         }
         let block = self.aside("fail", |this| {
-            let complaint = match action {
-                GuardAction::RunOriginal => this
-                    .forward_call(original(this.blueprint))
-                    .map(|_| "the kernel returned from a path that should abort")?,
-                GuardAction::OutOfBounds => "an index or pointer is outside its array",
-                GuardAction::WrongArgument => {
-                    "an argument does not have the value or shape that the spec fixes"
+            let complaint = match (action, this.exits.general) {
+                // The caller has the original, and runs it when it gets no exit's number.
+                (GuardAction::RunOriginal, _) if this.blueprint.is_block => {
+                    this.builder.build_return(Some(&this.context.i32_type().const_all_ones()))?;
+                    return Ok(());
                 }
+                (GuardAction::RunOriginal, _) => this
+                    .forward_call(original(this.blueprint), &[])
+                    .map(|_| "the kernel returned from a path that should abort")?,
+                (GuardAction::Overlap, Some(general)) => return this.hand_over(general, &[]),
+                (GuardAction::Overlap, None) => {
+                    "the block's memory overlaps in a way that cannot be differentiated"
+                }
+                (GuardAction::OutOfBounds, _) => "an index or pointer is outside its array",
+                _ => "an argument does not have the value or shape that the spec fixes",
             };
             this.abort(
                 &format!("{}_jacobian: {complaint}\n", this.blueprint.name),
@@ -86,15 +95,19 @@ impl<'ctx> Emitter<'_, 'ctx> {
         Ok(block)
     }
 
-    /// Calls a function with as many of this one's arguments as it takes.
-    fn forward_call(&mut self, callee: FunctionValue<'ctx>) -> Result<Option<BasicValueEnum<'ctx>>> {
-        let arguments: Vec<_> =
-            self.function.get_param_iter().take(callee.count_params() as usize).map(Into::into).collect();
+    /// Calls a function with as many of this one's arguments as it takes before `further`.
+    fn forward_call(
+        &mut self,
+        callee: FunctionValue<'ctx>,
+        further: &[BasicValueEnum<'ctx>],
+    ) -> Result<Option<BasicValueEnum<'ctx>>> {
+        let own = self.function.get_param_iter().take(callee.count_params() as usize - further.len());
+        let arguments: Vec<_> = own.chain(further.iter().copied()).map(Into::into).collect();
         call_like(&self.builder, callee, &arguments)
     }
 
-    /// Builds a value of the return type from its scalars.
-    fn assemble(
+    /// Builds a value of a type from its scalars.
+    pub fn assemble(
         &mut self,
         ty: BasicTypeEnum<'ctx>,
         scalars: &mut std::slice::Iter<'_, Ref>,

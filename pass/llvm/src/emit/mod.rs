@@ -4,11 +4,14 @@ mod arithmetic;
 mod blocks;
 mod calls;
 mod careful;
+mod effects;
 mod exits;
+mod loops;
 mod routine;
 mod select;
 mod thunk;
 
+use crout_graph::expr::Type;
 use crout_graph::lower::{Routine, Step};
 use crout_graph::{Code, GuardAction, Machine, Program};
 use inkwell::AddressSpace;
@@ -19,12 +22,13 @@ use inkwell::module::{Linkage, Module};
 use inkwell::types::{BasicMetadataTypeEnum, BasicType, FunctionType};
 use inkwell::values::{BasicMetadataValueEnum, BasicValueEnum, FunctionValue};
 
+use crate::import::Foreign;
 use crate::ir::Value;
 use crate::names::{base_name, demangle, is_fortran};
 use crate::target::Processor;
 use crate::{Error, Result};
 use routine::Emitter;
-pub use thunk::add_thunk;
+pub use thunk::{add_caller, add_thunk};
 
 /// All that emission needs for one kernel.
 pub struct Blueprint<'ctx> {
@@ -34,50 +38,72 @@ pub struct Blueprint<'ctx> {
     pub processor: Processor,
     pub machine: Machine,
     pub jacobian: Program,
+    pub foreign: Vec<Foreign<'ctx>>,
+    /// A block's function gets no pointer for the Jacobian, and leaves running the original to its caller.
+    pub is_block: bool,
+}
+
+/// The functions that a routine may hand over to.
+#[derive(Clone, Copy)]
+pub struct Exits<'ctx> {
+    careful: Option<FunctionValue<'ctx>>,
+    /// For a block whose memory overlaps.
+    general: Option<FunctionValue<'ctx>>,
 }
 
 /// The parameter attributes that are part of the calling convention.
 const CONVENTION: [&str; 6] = ["byval", "sret", "zeroext", "signext", "inreg", "alignstack"];
 
-pub fn emit<'ctx>(module: &Module<'ctx>, blueprint: &Blueprint<'ctx>) -> Result<()> {
+/// Adds the function, as yet private. `general` is a block's function for memory that overlaps.
+pub fn emit<'ctx>(
+    module: &Module<'ctx>,
+    blueprint: &Blueprint<'ctx>,
+    general: Option<FunctionValue<'ctx>>,
+) -> Result<FunctionValue<'ctx>> {
     let symbol = format!("{}_jacobian", blueprint.name);
-    let declarations = declarations(module, blueprint.original, &symbol);
-    let function = add_function(module, blueprint, "");
-    for declaration in declarations {
-        declaration.replace_all_uses_with(function);
-        // SAFETY: it has no uses left, and no handle to it outlives this loop.
-        unsafe { declaration.delete() };
+    let function = add_function(module, blueprint, if blueprint.is_block { &symbol } else { "" }, &[]);
+    function.set_linkage(Linkage::Internal);
+    if blueprint.is_block {
+        add_flag(module, function, "noinline");
     }
-    function.as_global_value().set_name(&symbol);
-    // What a caller with no interface block links to.
-    if is_fortran(module, blueprint.original)
-        && let Ok(name) = std::ffi::CString::new(format!("{symbol}_"))
-    {
-        Value::from(function).add_alias(&name);
-    }
-    // An inline or template kernel is compiled once for each file that uses it.
-    if matches!(original(blueprint).get_linkage(), Linkage::LinkOnceODR | Linkage::WeakODR) {
-        function.set_linkage(Linkage::WeakODR);
-    }
-
     align_stack(module, blueprint, function);
-
-    let careful = blueprint
+    let mut exits = Exits { careful: None, general };
+    exits.careful = blueprint
         .jacobian
         .careful
         .as_ref()
-        .map(|routine| careful::emit(module, blueprint, routine, &symbol))
+        .map(|routine| careful::emit(module, blueprint, routine, &symbol, exits))
         .transpose()?;
     emit_code(
         module,
         blueprint,
         &blueprint.jacobian.code,
         module.get_context().append_basic_block(function, "entry"),
-        careful,
+        exits,
     )?;
-    match [function].into_iter().chain(careful).all(|function| function.verify(false)) {
-        true => Ok(()),
+    match [function].into_iter().chain(exits.careful).all(|function| function.verify(false)) {
+        true => Ok(function),
         false => Err(Error::internal(format_args!("the IR of `{symbol}` is invalid"))),
+    }
+}
+
+/// Gives a kernel's function its name. Other generated code may call it, so this comes after all of that.
+pub fn publish<'ctx>(module: &Module<'ctx>, blueprint: &Blueprint<'ctx>, function: FunctionValue<'ctx>) {
+    let symbol = format!("{}_jacobian", blueprint.name);
+    for declaration in declarations(module, blueprint.original, &symbol) {
+        declaration.replace_all_uses_with(function);
+        Value::from(declaration).erase_function();
+    }
+    function.as_global_value().set_name(&symbol);
+    // An inline or template kernel is compiled once for each file that uses it.
+    let is_shared = matches!(original(blueprint).get_linkage(), Linkage::LinkOnceODR | Linkage::WeakODR);
+    function.set_linkage(if is_shared { Linkage::WeakODR } else { Linkage::External });
+    Value::from(function).allow_preemption();
+    // What a caller with no interface block links to.
+    if is_fortran(module, blueprint.original)
+        && let Ok(name) = std::ffi::CString::new(format!("{symbol}_"))
+    {
+        Value::from(function).add_alias(&name);
     }
 }
 
@@ -86,18 +112,18 @@ fn emit_code<'ctx>(
     blueprint: &Blueprint<'ctx>,
     code: &Code,
     block: BasicBlock<'ctx>,
-    careful: Option<FunctionValue<'ctx>>,
+    exits: Exits<'ctx>,
 ) -> Result<()> {
     let (Code::Straight(routine) | Code::Branch { test: routine, .. }) = code;
-    let mut emitter = Emitter::new(module, blueprint, routine, block);
-    emitter.run_steps(emitter.jacobian(), careful)?;
+    let mut emitter = Emitter::new(module, blueprint, routine, block, exits);
+    emitter.run_steps(0..routine.steps.len(), None)?;
     let Code::Branch { cases, .. } = code else { return emitter.finish() };
     let (condition, blocks) = (
         emitter.int(routine.returned[0])?,
         [(); 2].map(|()| emitter.context.append_basic_block(emitter.function, "case")),
     );
     emitter.builder.build_conditional_branch(condition, blocks[0], blocks[1])?;
-    cases.iter().zip(blocks).try_for_each(|(case, block)| emit_code(module, blueprint, case, block, careful))
+    cases.iter().zip(blocks).try_for_each(|(case, block)| emit_code(module, blueprint, case, block, exits))
 }
 
 /// LLVM does not align the stack for spills alone, and half of them would straddle a cache line.
@@ -170,20 +196,34 @@ fn original<'ctx>(blueprint: &Blueprint<'ctx>) -> FunctionValue<'ctx> {
     blueprint.original.to_function().expect("a kernel is a function")
 }
 
-fn jacobian_type<'ctx>(module: &Module<'ctx>, kernel: FunctionValue<'ctx>) -> FunctionType<'ctx> {
-    let context = module.get_context();
-    let mut parameters: Vec<BasicMetadataTypeEnum<'ctx>> = kernel.get_type().get_param_types();
-    parameters.push(context.ptr_type(AddressSpace::default()).into());
+pub fn jacobian_type<'ctx>(module: &Module<'ctx>, kernel: FunctionValue<'ctx>) -> FunctionType<'ctx> {
+    extended_type(module, kernel, vec![module.get_context().ptr_type(AddressSpace::default()).into()])
+}
+
+fn extended_type<'ctx>(
+    module: &Module<'ctx>,
+    kernel: FunctionValue<'ctx>,
+    further: Vec<BasicMetadataTypeEnum<'ctx>>,
+) -> FunctionType<'ctx> {
+    let parameters = [kernel.get_type().get_param_types(), further].concat();
     match kernel.get_type().get_return_type() {
         Some(returned) => returned.fn_type(&parameters, false),
-        None => context.void_type().fn_type(&parameters, false),
+        None => module.get_context().void_type().fn_type(&parameters, false),
     }
 }
 
-/// A function with the kernel's arguments and one more, compiled for the chosen processor.
-fn add_function<'ctx>(module: &Module<'ctx>, blueprint: &Blueprint<'ctx>, name: &str) -> FunctionValue<'ctx> {
+/// A function of the kernel's arguments, the Jacobian and these saved values, compiled for the chosen processor.
+fn add_function<'ctx>(
+    module: &Module<'ctx>,
+    blueprint: &Blueprint<'ctx>,
+    name: &str,
+    saved: &[Type],
+) -> FunctionValue<'ctx> {
     let (context, kernel) = (module.get_context(), original(blueprint));
-    let function = module.add_function(name, jacobian_type(module, kernel), None);
+    let jacobian = (!blueprint.is_block).then(|| context.ptr_type(AddressSpace::default()).into());
+    let further =
+        jacobian.into_iter().chain(saved.iter().map(|&ty| routine::llvm_type(context, ty).into())).collect();
+    let function = module.add_function(name, extended_type(module, kernel, further), None);
     for (place, attribute) in convention(kernel) {
         function.add_attribute(place, attribute);
     }
@@ -201,7 +241,9 @@ fn add_function<'ctx>(module: &Module<'ctx>, blueprint: &Blueprint<'ctx>, name: 
         function.add_attribute(AttributeLoc::Function, context.create_string_attribute(key, value));
     }
     let reruns = |step: &Step| matches!(step, Step::Guard(guard) if guard.action == GuardAction::RunOriginal);
-    if !blueprint.jacobian.code.routines().iter().flat_map(|routine| &routine.steps).any(reruns) {
+    let may_throw = !blueprint.is_block
+        && blueprint.jacobian.code.routines().iter().flat_map(|routine| &routine.steps).any(reruns);
+    if !may_throw && !blueprint.foreign.iter().any(|call| call.may_unwind) {
         add_flag(module, function, "nounwind");
     }
     // Tables that can unwind from any instruction, for exceptions and profilers alike.
@@ -232,7 +274,7 @@ fn call_like<'ctx>(
 }
 
 /// The attributes of a function that a call to it, or a function like it, must repeat.
-fn convention(function: FunctionValue<'_>) -> Vec<(AttributeLoc, Attribute)> {
+pub fn convention(function: FunctionValue<'_>) -> Vec<(AttributeLoc, Attribute)> {
     let places = (0..function.count_params()).map(AttributeLoc::Param).chain([AttributeLoc::Return]);
     let at = |place: AttributeLoc| {
         let get =

@@ -1,5 +1,7 @@
 //! Turns a routine's steps into instructions, in their order.
 
+use std::ops::Range;
+
 use crout_graph::expr::{Graph, IntOp, NodeId, Op, Ref, Scalar, Type};
 use crout_graph::lower::{Routine, Step};
 use crout_graph::{GuardAction, Store};
@@ -12,7 +14,7 @@ use inkwell::types::{BasicTypeEnum, VectorType};
 use inkwell::values::{BasicValue, BasicValueEnum, FunctionValue, IntValue, PointerValue};
 use rustc_hash::FxHashMap;
 
-use super::Blueprint;
+use super::{Blueprint, Exits};
 use crate::Result;
 
 pub struct Emitter<'a, 'ctx> {
@@ -29,6 +31,13 @@ pub struct Emitter<'a, 'ctx> {
     pub failures: FxHashMap<GuardAction, BasicBlock<'ctx>>,
     /// Where a store goes when its condition is false.
     sink: Option<PointerValue<'ctx>>,
+    pub exits: Exits<'ctx>,
+    /// In a loop's body, its variables; in a careful routine, what was saved for it.
+    pub variables: Vec<BasicValueEnum<'ctx>>,
+    /// Those of each loop and call.
+    results: FxHashMap<NodeId, Vec<BasicValueEnum<'ctx>>>,
+    /// The Jacobian's address, where that is not an argument.
+    aim: Option<PointerValue<'ctx>>,
 }
 
 impl<'a, 'ctx> Emitter<'a, 'ctx> {
@@ -37,12 +46,13 @@ impl<'a, 'ctx> Emitter<'a, 'ctx> {
         blueprint: &'a Blueprint<'ctx>,
         routine: &'a Routine,
         block: BasicBlock<'ctx>,
+        exits: Exits<'ctx>,
     ) -> Self {
         let (context, function) =
             (module.get_context(), block.get_parent().expect("the block is in a function"));
         let builder = context.create_builder();
         builder.position_at_end(block);
-        let (values, pointers, failures) = Default::default();
+        let (values, pointers, failures, variables, results) = Default::default();
         Self {
             module,
             context,
@@ -55,44 +65,53 @@ impl<'a, 'ctx> Emitter<'a, 'ctx> {
             pointers,
             failures,
             sink: None,
+            exits,
+            variables,
+            results,
+            aim: None,
         }
     }
 
     pub fn jacobian(&self) -> PointerValue<'ctx> {
-        self.function.get_last_param().expect("the Jacobian is a parameter").into_pointer_value()
+        let parameter = || self.function.get_nth_param(super::original(self.blueprint).count_params());
+        self.aim.unwrap_or_else(|| parameter().expect("the Jacobian is a parameter").into_pointer_value())
     }
 
-    /// `entries` receives the routine's writes.
-    pub fn run_steps(
-        &mut self,
-        entries: PointerValue<'ctx>,
-        careful: Option<FunctionValue<'ctx>>,
-    ) -> Result<()> {
+    pub fn block(&self) -> BasicBlock<'ctx> {
+        self.builder.get_insert_block().expect("the builder is positioned")
+    }
+
+    /// A new block, right after the current one.
+    pub fn next_block(&self, name: &str) -> BasicBlock<'ctx> {
+        self.context.insert_basic_block_after(self.block(), name)
+    }
+
+    /// The routine's writes go to `entries`, or else to the Jacobian.
+    pub fn run_steps(&mut self, steps: Range<usize>, entries: Option<PointerValue<'ctx>>) -> Result<()> {
         let entry_size = self.routine.entry_type.bytes();
         if self.routine.steps.iter().any(|step| matches!(step, Step::Store(store) if store.when != Ref::TRUE))
         {
             self.sink = Some(self.stack_slot(self.context.i128_type().into())?);
         }
         let blocks = self.plan_blocks()?;
-        for (at, step) in self.routine.steps.iter().enumerate() {
+        let entry = |this: &Self, offset: usize| {
+            this.advance(entries.unwrap_or_else(|| this.jacobian()), offset as u64 * entry_size)
+        };
+        for (at, step) in self.routine.steps[steps].iter().enumerate() {
             self.cut_before_step(at, &blocks)?;
             match *step {
                 Step::Compute(id) => self.compute(id)?,
                 Step::Guard(guard) => self.guard(guard)?,
                 Step::Store(store) => self.store(store)?,
                 Step::Write(piece) => {
-                    let (address, value) =
-                        (self.advance(entries, piece.offset as u64 * entry_size)?, self.value(piece.value)?);
+                    let (address, value) = (entry(self, piece.offset)?, self.value(piece.value)?);
                     self.builder
                         .build_store(address, value)?
                         .set_alignment(entry_size as u32)
                         .expect("a store has an alignment");
                 }
                 Step::Clear { offset, count } => {
-                    let (start, size) = (
-                        self.advance(entries, offset as u64 * entry_size)?,
-                        self.word(count as u64 * entry_size),
-                    );
+                    let (start, size) = (entry(self, offset)?, self.word(count as u64 * entry_size));
                     self.builder.build_memset(
                         start,
                         entry_size as u32,
@@ -100,9 +119,8 @@ impl<'a, 'ctx> Emitter<'a, 'ctx> {
                         size,
                     )?;
                 }
-                Step::FallBack(when) => {
-                    self.fall_back(when, careful.expect("a routine that falls back has a careful twin"))?
-                }
+                Step::FallBack(when) => self.fall_back(when)?,
+                Step::Aim(address) => self.aim = Some(self.pointer(address)?),
             }
         }
         Ok(())
@@ -114,11 +132,30 @@ impl<'a, 'ctx> Emitter<'a, 'ctx> {
         let value = match node.op {
             // A sine and its cosine come together.
             _ if self.values.contains_key(&own) => return Ok(()),
-            Op::Argument { index, part } => scalar_of(
-                &self.builder,
-                self.function.get_nth_param(index).expect("the kernel has this parameter"),
-                part,
-            )?,
+            Op::Argument { index, part } => {
+                let parameter = self.function.get_nth_param(index).expect("the kernel has this parameter");
+                scalars_of(&self.builder, parameter)?[part as usize]
+            }
+            Op::Variable(number) | Op::Saved(number) => self.variables[number as usize],
+            Op::Result(number) => self.results[&a.node()][number as usize],
+            Op::Slot { size, .. } => {
+                let slot = self.stack_slot(self.context.i8_type().array_type(size).into())?;
+                // The source's own object may have been aligned for any vector.
+                let alloca = slot.as_instruction().expect("a slot is an instruction");
+                alloca.set_alignment(size.next_power_of_two().min(64)).expect("a slot has an alignment");
+                slot.into()
+            }
+            Op::Put | Op::Foreign(_) | Op::Loop(_) | Op::List | Op::Slope => {
+                let results = match node.op {
+                    Op::Put => self.put(id)?,
+                    Op::Foreign(number) => self.call_foreign(id, number)?,
+                    Op::Loop(number) => self.run_loop(id, &self.routine.loops[&number])?,
+                    _ => Vec::new(),
+                };
+                self.results.insert(id, results);
+                // Only its place in the order matters, but a loop may take it as an operand.
+                self.context.bool_type().const_zero().into()
+            }
             Op::Symbol(number) => {
                 self.global_address(self.blueprint.symbols[number as usize].to_global())?.into()
             }
@@ -167,6 +204,11 @@ impl<'a, 'ctx> Emitter<'a, 'ctx> {
         })
     }
 
+    /// As [`Self::value`], leaving an address that was made as a pointer one.
+    pub fn value_or_pointer(&mut self, value: Ref) -> Result<BasicValueEnum<'ctx>> {
+        self.pointers.get(&value).copied().map_or_else(|| self.value(value), |pointer| Ok(pointer.into()))
+    }
+
     pub fn int(&mut self, value: Ref) -> Result<IntValue<'ctx>> {
         Ok(self.value(value)?.into_int_value())
     }
@@ -198,19 +240,7 @@ impl<'a, 'ctx> Emitter<'a, 'ctx> {
     }
 
     pub fn llvm_type(&self, ty: impl Into<Type>) -> BasicTypeEnum<'ctx> {
-        let Type { scalar, lanes } = ty.into();
-        let float = match scalar {
-            Scalar::F32 => self.context.f32_type(),
-            Scalar::F64 => self.context.f64_type(),
-            Scalar::Int(bits) => {
-                return self
-                    .context
-                    .custom_width_int_type(u32::from(bits).try_into().expect("an integer has bits"))
-                    .expect("the width is small")
-                    .into();
-            }
-        };
-        if lanes == 1 { float.into() } else { float.vec_type(lanes.into()).into() }
+        llvm_type(self.context, ty.into())
     }
 
     /// In the entry block, where it costs nothing.
@@ -240,15 +270,17 @@ impl<'a, 'ctx> Emitter<'a, 'ctx> {
     }
 
     fn store(&mut self, store: Store) -> Result<()> {
-        let (mut address, value) = (self.pointer(store.address)?, self.value(store.value)?);
+        let mut address = self.pointer(store.address)?;
         if let Some(sink) = self.sink.filter(|_| store.when != Ref::TRUE) {
             let when = self.int(store.when)?;
             address = self.builder.build_select(when, address, sink, "")?.into_pointer_value();
         }
-        self.builder
-            .build_store(address, value)?
-            .set_alignment(alignment(self.graph.scalar(store.value)))
-            .expect("a store has an alignment");
+        self.store_to(address, store.value)
+    }
+
+    pub fn store_to(&mut self, address: PointerValue<'ctx>, value: Ref) -> Result<()> {
+        let (alignment, value) = (alignment(self.graph.scalar(value)), self.value(value)?);
+        self.builder.build_store(address, value)?.set_alignment(alignment).expect("a store has an alignment");
         Ok(())
     }
 
@@ -275,17 +307,27 @@ impl<'a, 'ctx> Emitter<'a, 'ctx> {
     }
 }
 
+pub fn llvm_type(context: ContextRef<'_>, Type { scalar, lanes }: Type) -> BasicTypeEnum<'_> {
+    let float = match scalar {
+        Scalar::F32 => context.f32_type(),
+        Scalar::F64 => context.f64_type(),
+        Scalar::Int(bits) => {
+            let bits = u32::from(bits).try_into().expect("an integer has bits");
+            return context.custom_width_int_type(bits).expect("the width is small").into();
+        }
+    };
+    if lanes == 1 { float.into() } else { float.vec_type(lanes.into()).into() }
+}
+
 fn alignment(scalar: Scalar) -> u32 {
     if scalar.is_float() { scalar.bytes() as u32 } else { 1 }
 }
 
-/// Scalar number `part` of a value.
-fn scalar_of<'ctx>(
+pub fn scalars_of<'ctx>(
     builder: &Builder<'ctx>,
     value: BasicValueEnum<'ctx>,
-    mut part: u32,
-) -> Result<BasicValueEnum<'ctx>> {
-    let mut pending = vec![value];
+) -> Result<Vec<BasicValueEnum<'ctx>>> {
+    let (mut scalars, mut pending) = (Vec::new(), vec![value]);
     while let Some(next) = pending.pop() {
         let members: std::result::Result<Vec<_>, _> = match next {
             BasicValueEnum::ArrayValue(array) => {
@@ -300,13 +342,12 @@ fn scalar_of<'ctx>(
                     .map(|at| builder.build_extract_element(vector, index(at), ""))
                     .collect()
             }
-            scalar if part == 0 => return Ok(scalar),
-            _ => {
-                part -= 1;
+            scalar => {
+                scalars.push(scalar);
                 continue;
             }
         };
         pending.extend(members?.into_iter().rev());
     }
-    Err(crate::Error::internal("an argument has fewer scalars than the graph uses"))
+    Ok(scalars)
 }

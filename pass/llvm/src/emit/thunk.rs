@@ -71,3 +71,18 @@ pub fn add_thunk<'ctx>(
     builder.build_return(None)?;
     Ok(())
 }
+
+/// Adds a function that only calls this one, so that a rule can be checked as a kernel.
+pub fn add_caller<'ctx>(module: &Module<'ctx>, callee: FunctionValue<'ctx>) -> Result<FunctionValue<'ctx>> {
+    let (context, caller) =
+        (module.get_context(), module.add_function("crout_check_rule", callee.get_type(), None));
+    super::convention(callee)
+        .into_iter()
+        .for_each(|(place, attribute)| caller.add_attribute(place, attribute));
+    let builder = context.create_builder();
+    builder.position_at_end(context.append_basic_block(caller, ""));
+    let arguments: Vec<BasicMetadataValueEnum<'ctx>> = caller.get_param_iter().map(Into::into).collect();
+    let result = call_like(&builder, callee, &arguments)?;
+    builder.build_return(result.as_ref().map(|value| value as &dyn BasicValue<'ctx>))?;
+    Ok(caller)
+}

@@ -4,7 +4,8 @@ use crout_graph::GuardAction;
 use crout_graph::expr::{IntOp, IntTest, Op, Ref, Scalar};
 use smallvec::SmallVec;
 
-use super::memory::{Cell, Cells, Content, LARGEST_OBJECT, Object, ObjectId, Origin, overlapping};
+use super::block::Touch;
+use super::memory::{Cell, Cells, Content, LARGEST_OBJECT, Object, ObjectId, Origin, Window, overlapping};
 use super::{Datum, Evaluator, Path};
 use crate::{Error, Result};
 
@@ -169,12 +170,10 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         let (precision, element) = (self.precision, self.precision.bytes() as i64);
         let window = self.objects.window_mut(object).expect("the caller's memory is a window");
         window.was_read = true;
-        let region = window
-            .regions
-            .iter()
-            .find(|region| (0..region.count as i64 * element).contains(&(offset - region.offset)));
-        let (start, ty, column) = match region {
-            Some(region) => {
+        let (region, mark) =
+            (window.region_at(offset, element as u64).copied(), window.mark_at(offset, element as u64));
+        let (start, ty, column) = match (region, mark) {
+            (Some(region), _) => {
                 let index = (offset - region.offset) / element;
                 (
                     region.offset + index * element,
@@ -182,9 +181,14 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                     region.first_column.map(|first| first + index as usize),
                 )
             }
-            None => {
-                let room =
-                    window.regions.iter().map(|region| region.offset - offset).filter(|&gap| gap > 0).min();
+            (_, Some(start)) => (start, precision, None),
+            _ => {
+                let starts = window
+                    .regions
+                    .iter()
+                    .map(|region| region.offset)
+                    .chain(window.marks.range(offset..).next().map(|mark| *mark.0));
+                let room = starts.map(|start| start - offset).filter(|&gap| gap > 0).min();
                 (
                     offset,
                     room.filter(|&room| room < ty.bytes() as i64).map_or(ty, |room| int_of(room as u64)),
@@ -192,13 +196,19 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                 )
             }
         };
-        // Memory that the spec describes, and any global, can be read on every path.
+        // Memory that the spec describes, and any variable, can be read on every path.
         let (fixed, is_safe) =
-            (window.fixed, region.is_some() || window.private || self.objects[object].global.is_some());
+            (window.fixed, region.is_some() || window.private || self.objects[object].size.is_some());
         let address = self.real_address(object, start)?;
-        let mut value = self.run_time_load(address, ty, if is_safe { Path::ALWAYS } else { self.state.path });
+        let mut value = self.window_load(object, address, ty, (!is_safe).then_some(self.state.path));
         if let Some(column) = column {
             value = self.graph.node(Op::Input(column as u32), ty, &[value]);
+        }
+        if self.block.is_some() {
+            if mark.is_none() {
+                self.touch(object, start, ty.bytes(), Touch::Read)?;
+            }
+            return Ok((start, ty.bytes(), self.through_aliases(object, start, value)?));
         }
         if let Some(fixed) = fixed {
             if offset != 0 || ty.is_float() {
@@ -222,18 +232,51 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         Datum::int(bits, expected as u128)
     }
 
-    /// A load that is made only on `path`, where it is known not to trap.
-    pub(super) fn run_time_load(&mut self, address: Ref, ty: Scalar, path: Path) -> Ref {
-        let earlier = self.loads.entry((address, ty)).or_default();
+    /// A load from an object that exists at run time.
+    pub(super) fn window_load(
+        &mut self,
+        object: ObjectId,
+        address: Ref,
+        ty: Scalar,
+        path: Option<Path>,
+    ) -> Ref {
+        if !self.objects.window(object).is_some_and(Window::is_shared) {
+            return self.run_time_load(address, Ref::NONE, ty, path);
+        }
+        let load = self.shared_load(address, ty, path);
+        self.with_leaks(object, load)
+    }
+
+    /// A load from memory that effects may change.
+    pub(super) fn shared_load(&mut self, address: Ref, ty: Scalar, path: Option<Path>) -> Ref {
+        let known = self.load_log.len();
+        let load = self.run_time_load(address, self.chain.last, ty, path);
+        self.chain.reads.extend((self.load_log.len() > known).then_some(load));
+        load
+    }
+
+    /// A load that is made only on `path`, where it is known not to trap; with none, it cannot.
+    pub(super) fn run_time_load(&mut self, address: Ref, after: Ref, ty: Scalar, path: Option<Path>) -> Ref {
+        let (key, safe_on) = ((address, after, ty), path.unwrap_or(Path::ALWAYS));
+        let earlier = self.loads.entry(key).or_default();
         // The first load and the latest few are the ones likely to cover this path.
         let candidates = earlier.first().into_iter().chain(earlier.iter().rev().take(4));
-        if let Some(&(_, load)) = candidates.into_iter().find(|(safe, _)| self.paths.implies(path, *safe)) {
+        if let Some(&(_, load)) = candidates.into_iter().find(|(safe, _)| self.paths.implies(safe_on, *safe))
+        {
             return load;
         }
-        let gate = self.paths.condition(&mut self.graph, path);
-        let load = self.graph.node(Op::Load, ty, &[address, Ref::NONE, gate]);
-        earlier.push((path, load));
+        let gate = path.map_or(Ref::TRUE, |path| self.gate_on(path));
+        let load = self.graph.node(Op::Load, ty, &[address, after, gate]);
+        self.loads.entry(key).or_default().push((safe_on, load));
+        self.load_log.push(key);
         load
+    }
+
+    /// Forgets the loads after the first `count`, which may have been a round's own.
+    pub(super) fn forget_loads(&mut self, count: usize) {
+        for key in self.load_log.split_off(count) {
+            self.loads.entry(key).or_default().pop();
+        }
     }
 
     /// Where a byte of a window or a global is at run time.
@@ -243,12 +286,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         let mut address = match (window.and_then(|window| window.base), self.objects[object].global) {
             (Some(base), _) => base,
             (None, Some(global)) => self.symbol(global)?,
-            (None, None) => {
-                return Err(Error::unsupported(
-                    "the address of a local or of memory allocated in the kernel outlives the call",
-                )
-                .help("generated code allocates nothing; have the caller supply the memory"));
-            }
+            (None, None) => return Err(outlives_the_call()),
         };
         let element = self.precision.bytes() as i64;
         let (mut index, rest) =
@@ -260,6 +298,11 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         }
         Ok(self.graph.int_op_const(IntOp::Add, address, rest as u128))
     }
+}
+
+pub fn outlives_the_call() -> Error {
+    Error::unsupported("the address of a local or of memory allocated in the kernel outlives the call")
+        .help("generated code allocates nothing; have the caller supply the memory")
 }
 
 pub fn int_of(bytes: u64) -> Scalar {

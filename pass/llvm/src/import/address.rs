@@ -3,7 +3,8 @@
 use crout_graph::expr::{IntOp, Op, Ref, Scalar};
 
 use super::access::{int_of, words};
-use super::memory::{Cell, Content, ObjectId, Origin};
+use super::block::Touch;
+use super::memory::{Cell, Content, ObjectId, Origin, Provenance, Reach, Window};
 use super::places::{Place, Places};
 use super::{Datum, Evaluator, Path};
 use crate::ir::Type;
@@ -62,7 +63,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         if size == 0 {
             return Ok(());
         }
-        if pointer.known().is_some() {
+        if pointer.known().is_some() && !self.is_word_by_word(pointer, size)? {
             return self.store_cell(pointer, Cell::new(size, Content::Fill(byte)), Scalar::BOOL);
         }
         words(0, size, self.precision.bytes()).try_for_each(|(skip, size)| {
@@ -78,7 +79,10 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             if let [place @ Place { index: None, .. }] = places[..] { Some(place) } else { None }
         };
         let source = if size == 0 { return Ok(()) } else { exact(self.places(from, size)?) };
-        let is_lazy = exact(self.places(to, size)?).is_some();
+        let target = exact(self.places(to, size)?);
+        let is_lazy =
+            target.is_some() && !self.is_word_by_word(from, size)? && !self.is_word_by_word(to, size)?;
+        self.copy_targets.extend(target.filter(|_| is_lazy).map(|place| place.object));
         let slices = match source {
             Some(place) => self
                 .slices(place.object, place.offset, size)
@@ -109,14 +113,26 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         })
     }
 
+    /// Whether memory may overlap a block's other memory, which is decided for one scalar at a time.
+    fn is_word_by_word(&mut self, pointer: &Datum, size: u64) -> Result<bool> {
+        let is_shared =
+            |window: &Window| window.provenance != Provenance::Scratch || !window.marks.is_empty();
+        Ok(self.block.is_some()
+            && self
+                .places(pointer, size)?
+                .iter()
+                .any(|place| self.objects.window(place.object).is_some_and(is_shared)))
+    }
+
     pub(super) fn offset_pointer(&mut self, pointer: &Datum, offset: i64) -> Datum {
         self.int_op(IntOp::Add, pointer, &Datum::address(offset as u64))
     }
 
-    fn load_scalar(&mut self, pointer: &Datum, ty: Scalar, is_pointer: bool) -> Result<Datum> {
+    pub(super) fn load_scalar(&mut self, pointer: &Datum, ty: Scalar, is_pointer: bool) -> Result<Datum> {
         let mut result = Datum::Undefined;
         for place in self.places(pointer, ty.bytes())? {
-            self.note_access(place.object, ty, false)?;
+            self.note_access(place, ty, false)?;
+            self.wants_pointer = is_pointer;
             let path = self.state.path;
             if place.when != Ref::TRUE {
                 self.state.path = self.path_where(place.when);
@@ -125,17 +141,24 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                 None => self.read(place.object, place.offset, ty),
                 Some(index) => self.look_up(place, index, ty, is_pointer),
             };
-            self.state.path = path;
+            (self.state.path, self.wants_pointer) = (path, false);
             result = self.choose(place.when, &value?, &result);
         }
         Ok(result)
     }
 
-    fn store_cell(&mut self, pointer: &Datum, cell: Cell, ty: Scalar) -> Result<()> {
+    pub(super) fn store_cell(&mut self, pointer: &Datum, cell: Cell, ty: Scalar) -> Result<()> {
         for place in self.places(pointer, cell.size)? {
-            self.note_access(place.object, ty, true)?;
+            self.note_access(place, ty, true)?;
+            self.touch(place.object, place.offset, cell.size, Touch::Write)?;
+            let is_loose =
+                self.objects.window(place.object).is_some_and(|window| window.reach == Reach::Anywhere);
             match place.index {
-                None => self.write_where(place.when, place.object, place.offset, &cell)?,
+                _ if is_loose || self.is_moving(place.object) => self.write_through(place, &cell)?,
+                None => {
+                    self.write_where(place.when, place.object, place.offset, &cell)?;
+                    self.write_aliases(place.when, place.object, place.offset, &cell)?;
+                }
                 Some(index) => self.scatter(place, index, &cell, ty)?,
             }
         }
@@ -166,14 +189,28 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         Ok(())
     }
 
-    fn note_access(&mut self, object: ObjectId, ty: Scalar, is_write: bool) -> Result<()> {
+    fn note_access(&mut self, place: Place, ty: Scalar, is_write: bool) -> Result<()> {
+        let object = place.object;
+        let is_loaded =
+            |other: ObjectId| self.objects.window(other).is_some_and(|window| window.reach == Reach::Loaded);
         match &self.objects[object].origin {
             Origin::Constant(_) if is_write => Err(Error::invalid("this writes to a constant")),
-            Origin::Caller(window) if window.indirect && self.state.memory.0.keys().any(|&other| other != object && self.objects.window(other).is_some_and(|window| window.indirect)) => {
-                Err(Error::unsupported("the kernel writes through one pointer that it loaded from memory, then uses another; the two may overlap")
-                    .help("pass the arrays as arguments, or keep scratch space in local arrays"))
+            Origin::Caller(window) if window.reach == Reach::Anywhere => self.flush(|_, _| true),
+            Origin::Caller(_)
+                if is_loaded(object)
+                    && self.state.memory.0.keys().any(|&other| other != object && is_loaded(other)) =>
+            {
+                self.flush(|other, window| other != object && window.reach == Reach::Loaded)
             }
-            Origin::Caller(window) if ty.is_float() && !window.regions.is_empty() && self.objects[object].size.is_some() => {
+            Origin::Caller(window)
+                if ty.is_float() && window.mark_at(place.offset, self.precision.bytes()).is_some() =>
+            {
+                self.precisions_seen.insert(ty);
+                Ok(())
+            }
+            Origin::Caller(window)
+                if ty.is_float() && !window.regions.is_empty() && self.objects[object].size.is_some() =>
+            {
                 self.precisions_seen.insert(ty);
                 Ok(())
             }

@@ -145,6 +145,19 @@ impl<'ctx> Body<'ctx> {
         Some(if position <= from { self.repeats[&position] } else { position })
     }
 
+    /// For a loop's header, the stop that ends its rounds.
+    pub fn repeat_of(&self, header: usize) -> Option<usize> {
+        self.repeats.get(&header).copied()
+    }
+
+    /// The block at a stop, or the header that it goes back to.
+    pub fn block_at(&self, position: usize) -> Block<'ctx> {
+        match self.stops[position] {
+            Stop::Block(block) => block,
+            Stop::Repeat(header) => self.block_at(header),
+        }
+    }
+
     pub fn can_return_from(&self, block: Block<'ctx>) -> bool {
         self.positions.contains_key(&block)
     }

@@ -1,12 +1,14 @@
 //! The kernel's edge: binding its arguments on entry, and collecting its outputs and writes on return.
 
+use std::collections::BTreeSet;
+
 use crout_graph::expr::{Op, Ref, Scalar};
 use crout_graph::{Kernel, Store};
 
-use super::access::{int_of, words};
+use super::access::int_of;
 use super::calls::regroup;
 
-use super::memory::{Cell, Content, Object, ObjectId, Origin, Region, Window, overlapping};
+use super::memory::{Cell, Content, Object, ObjectId, Origin, Provenance, Region, Window};
 use super::{Datum, Evaluator, Path};
 
 use crate::signature::{Argument, Signature};
@@ -47,14 +49,36 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             self.collect_outputs(object, &mut outputs)?;
         }
         let returned = self.collect_returned(&result, signature.returned, &mut outputs)?;
-        let stores = self.collect_stores()?;
-        let (graph, guards) = (self.graph.clone(), std::mem::take(&mut self.guards));
-        let kernel = Kernel { graph, precision: self.precision, inputs, outputs, guards, stores, returned };
-        self.check_placeholders(&kernel)?;
-        Ok(kernel)
+        self.finish_kernel(inputs, outputs, returned, None)
     }
 
-    fn parameter(&mut self, index: usize) -> Datum {
+    pub(super) fn finish_kernel(
+        &mut self,
+        inputs: usize,
+        outputs: Vec<Ref>,
+        returned: Vec<Ref>,
+        destination: Option<Ref>,
+    ) -> Result<Kernel> {
+        let stores = self.collect_stores()?;
+        self.end_chain();
+        let (guards, loops) = (std::mem::take(&mut self.guards), std::mem::take(&mut self.loops));
+        let kernel = Kernel {
+            guards,
+            stores,
+            returned,
+            loops,
+            destination,
+            ..Kernel::pure(self.graph.clone(), self.precision, inputs, outputs)
+        };
+        self.check_placeholders(&kernel)?;
+        let kernel = if kernel.loops.is_empty() { kernel } else { crout_graph::prune(&kernel) };
+        match (!self.unknowns.is_empty()).then(|| crout_graph::first_unknown(&kernel)).flatten() {
+            Some(number) => Err(self.unknowns.swap_remove(number as usize)),
+            None => Ok(kernel),
+        }
+    }
+
+    pub(super) fn parameter(&mut self, index: usize) -> Datum {
         let ty = self.setting.kernel.parameters()[index].ty();
         let leaf = |(part, (_, leaf)): (usize, (u64, crate::ir::Type<'_>))| {
             let op = Op::Argument { index: index as u32, part: part as u32 };
@@ -191,6 +215,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         let window = self.objects.window(object).expect("an array is the caller's");
         let (regions, description, element) =
             (window.regions.clone(), window.description.clone(), self.precision.bytes());
+        let is_lent = window.is_lent;
         for region in regions.into_iter().filter(|region| region.is_output) {
             for index in 0..region.count {
                 self.charge(1)?;
@@ -200,7 +225,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                     Error::invalid(format_args!("element {index} of {description} {what}")).help(remedy)
                 };
                 let is_input = region.first_column.is_some();
-                if !is_input && slices.iter().any(|(_, cell)| cell.written == Path::NEVER) {
+                if !is_input && !is_lent && slices.iter().any(|(_, cell)| cell.written == Path::NEVER) {
                     return Err(unwritten(
                         "is never written",
                         "correct the size or the direction in the spec",
@@ -208,8 +233,10 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                 }
                 // Where an output is left alone it has no slope, and it need not even be readable.
                 let written = slices[0].1.written;
-                let is_partial =
-                    !is_input && slices.len() == 1 && !self.paths.implies(self.state.path, written);
+                let is_partial = !is_input
+                    && !is_lent
+                    && slices.len() == 1
+                    && !self.paths.implies(self.state.path, written);
                 let datum = if is_partial {
                     self.content_value(&slices[0].1.content, self.precision)?
                 } else {
@@ -236,7 +263,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         Ok(())
     }
 
-    fn collect_returned(
+    pub(super) fn collect_returned(
         &mut self,
         result: &Datum,
         returned: Returned,
@@ -253,7 +280,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             .zip(result.leaves().into_iter().chain(std::iter::repeat(Datum::Undefined)))
         {
             let scalar = leaf.scalar().expect("the signature has only known types");
-            values.push(match self.escaping(&datum)? {
+            values.push(match self.outliving(&datum)? {
                 Some(value) => value,
                 None => self.graph.int(scalar.bits() as u8, 0),
             });
@@ -279,47 +306,58 @@ impl<'ctx> Evaluator<'_, 'ctx> {
 
     /// Every write that the caller can see.
     fn collect_stores(&mut self) -> Result<Vec<Store>> {
-        let mut stores = Vec::new();
-        let visible = |object: &ObjectId| self.objects.window(*object).is_some_and(|window| !window.private);
-        for object in self.state.memory.objects().into_iter().filter(visible).collect::<Vec<_>>() {
-            let cells = self.state.memory.cells(object).cloned().unwrap_or_default();
-            for (offset, cell) in overlapping(&cells, i64::MIN, i64::MAX) {
-                let when = self.condition_within_path(cell.written);
-                let pieces: Vec<(u64, u64)> = match cell.content {
-                    Content::Scalar(Datum::Undefined) => continue,
-                    Content::Scalar(_) => vec![(0, cell.size)],
-                    _ => words(offset, cell.size, self.precision.bytes())
-                        .take(self.setting.limits.max_nodes)
-                        .collect(),
-                };
-                for (skip, size) in pieces {
-                    self.charge(1)?;
-                    let (path, piece) = (self.state.path, self.slice(cell, skip, size));
-                    self.state.path = self.paths.and(path, cell.written);
-                    let datum = self.content_value(&piece.content, int_of(size))?;
-                    self.state.path = path;
-                    let address = self.real_address(object, offset + skip as i64)?;
-                    stores.extend(
-                        self.escaping(&datum)?
-                            .map(|value| (object, Store { address, value, when, late: true })),
-                    );
-                }
+        let (mut stores, mut done) = (Vec::new(), BTreeSet::new());
+        // A block's scratch memory matters only if a later run of the block, or other code, reads it.
+        let is_seen = |window: &Window| {
+            !window.private && (window.provenance != Provenance::Scratch || window.was_read)
+        };
+        loop {
+            let mut objects = self.state.memory.objects();
+            objects.retain(|&object| self.objects.window(object).is_some_and(is_seen) && done.insert(object));
+            if objects.is_empty() {
+                break;
             }
+            objects.into_iter().try_for_each(|object| self.collect_stores_to(object, &mut stores))?;
         }
         // Only now is it known which windows the kernel read.
-        let is_pure_output =
-            |window: &Window| !window.was_read && window.regions.iter().any(|region| region.is_output);
-        Ok(stores
-            .into_iter()
-            .map(|(object, store)| Store {
-                late: !self.objects.window(object).is_some_and(is_pure_output),
-                ..store
-            })
-            .collect())
+        let is_pure_output = |window: &Window| {
+            !window.was_read && (self.block.is_some() || window.regions.iter().any(|region| region.is_output))
+        };
+        let is_late = |object: ObjectId| {
+            !self.may_store_early() || !self.objects.window(object).is_some_and(is_pure_output)
+        };
+        Ok(stores.into_iter().map(|(object, store)| Store { late: is_late(object), ..store }).collect())
+    }
+
+    fn collect_stores_to(&mut self, object: ObjectId, stores: &mut Vec<(ObjectId, Store)>) -> Result<()> {
+        for (&offset, cell) in self.state.memory.cells(object).cloned().unwrap_or_default().iter() {
+            let when = self.condition_within_path(cell.written);
+            for (skip, size) in self.scalars_in(offset, cell)? {
+                let (path, piece) = (self.state.path, self.slice(cell, skip, size));
+                self.state.path = self.paths.and(path, cell.written);
+                let datum = self.content_value(&piece.content, int_of(size))?;
+                self.state.path = path;
+                let address = self.real_address(object, offset + skip as i64)?;
+                stores.extend(
+                    self.outliving(&datum)?.map(|value| (object, Store { address, value, when, late: true })),
+                );
+            }
+        }
+        Ok(())
+    }
+
+    /// As [`Self::escaping`], for a value that is used after the generated function's stack is gone.
+    fn outliving(&mut self, datum: &Datum) -> Result<Option<Ref>> {
+        let target = datum.known().and_then(|address| self.objects.locate(address as u64));
+        if target.is_some_and(|(object, _)| self.objects.window(object).is_some_and(|window| window.is_local))
+        {
+            return Err(super::access::outlives_the_call());
+        }
+        self.escaping(datum)
     }
 
     /// A scalar that leaves the kernel, with made-up addresses turned into real ones.
-    fn escaping(&mut self, datum: &Datum) -> Result<Option<Ref>> {
+    pub(super) fn escaping(&mut self, datum: &Datum) -> Result<Option<Ref>> {
         match *datum {
             Datum::Node(node) if self.graph.scalar(node).is_float() => Ok(Some(node)),
             _ => self.int_node(datum).map(|node| self.relocate(node)).transpose(),
@@ -333,6 +371,9 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         }
         if let Op::Const(address) = node.op {
             let place = self.objects.locate(address).filter(|_| node.ty.scalar == Scalar::ADDRESS);
+            if let Some(window) = place.and_then(|(object, _)| self.objects.window_mut(object)) {
+                window.was_read = true;
+            }
             return place.map_or(Ok(value), |(object, offset)| self.real_address(object, offset));
         }
         self.charge(1)?;

@@ -6,15 +6,18 @@ use llvm_sys::LLVMLinkage;
 use llvm_sys::LLVMOpcode::LLVMInvoke;
 use llvm_sys::LLVMValueKind::{LLVMFunctionValueKind, LLVMInlineAsmValueKind};
 
-use super::control::{Arrival, Frame};
+use super::control::{Arrival, Frame, caught_exception};
+use super::foreign::is_always_called;
 use super::instructions::Operands;
 use super::maths::Maths;
 use super::memory::ObjectId;
+use super::places::Place;
 use super::services::{Service, service};
 use super::{Datum, Evaluator, Path};
+use crate::block::Mark;
 use crate::ir::{Type, Value};
 use crate::names::demangle;
-use crate::{Error, Result};
+use crate::{Error, Kind, Result};
 
 /// How calls to a function are evaluated.
 #[derive(Clone)]
@@ -26,6 +29,9 @@ pub enum Callee<'ctx> {
     /// Without the `llvm.` before it.
     Intrinsic(Rc<str>),
     Service(Service),
+    Mark(Mark),
+    /// The number of its rule.
+    Rule(usize),
     Unknown,
 }
 
@@ -57,12 +63,18 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         arguments: &[Datum],
     ) -> Result<Datum> {
         let places = self.places(pointer, 0)?;
-        let (before, mut merged) = (self.state.clone(), None);
-        for place in places {
-            let function = self.objects[place.object].global.filter(|global| global.kind() == LLVMFunctionValueKind).ok_or_else(|| {
-                Error::unsupported("a call through a pointer that is known only at run time, such as a virtual call on a `param`")
+        let function_at = |place: &Place| {
+            self.objects[place.object].global.filter(|global| global.kind() == LLVMFunctionValueKind)
+        };
+        let Some(functions) = places.iter().map(function_at).collect::<Option<Vec<_>>>() else {
+            return self.call_foreign(call, pointer, arguments)?.map_err(|exposure| {
+                exposure.refusal("this is a call through a pointer that is known only at run time, such as a virtual call on a `param`")
                     .help("choose the function or the object's class inside the kernel, or make it a template argument")
-            })?;
+                    .help("or put the call in a function of its own, and give that a rule")
+            });
+        };
+        let (before, mut merged) = (self.state.clone(), None);
+        for (place, function) in places.into_iter().zip(functions) {
             self.state = before.clone();
             self.state.path = self.path_where(place.when);
             let value = self.call_function(frame, call, function, arguments)?;
@@ -96,12 +108,17 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         };
         self.callees.entry(function).or_insert_with(|| callee.clone());
         match callee {
-            Callee::Body(body) => self.enter(call, body, arguments),
+            Callee::Body(body) => self.follow(call, body, arguments),
+            Callee::Mark(mark) => self.call_mark(mark, call, arguments),
+            Callee::Rule(number) => {
+                self.rules_used.insert(number);
+                self.apply_rule(&self.setting.rules[number], call, arguments)
+            }
             Callee::Model(model) => self.enter_model(call, model, arguments),
             Callee::Maths(maths) if maths.fits(call) => self.call_maths(maths, call, arguments, &frame.body),
             Callee::Intrinsic(name) => self.call_intrinsic(frame, &name, call, arguments),
-            Callee::Service(service) => self.call_service(service, arguments),
-            Callee::Maths(_) | Callee::Unknown => Err(self.no_body(call, function, arguments)),
+            Callee::Service(service) => self.call_service(service, call, arguments),
+            Callee::Maths(_) | Callee::Unknown => self.call_without_body(call, function, arguments),
         }
     }
 
@@ -110,7 +127,13 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         // A header may give a library function an inline body that only calls the real one.
         let is_borrowed =
             function.is_declaration() || function.linkage() == LLVMLinkage::LLVMAvailableExternallyLinkage;
-        Ok(if let Some(maths) = Maths::named(&symbol).filter(|_| is_borrowed) {
+        Ok(if let Some(number) = self.setting.rules.iter().position(|rule| rule.callee == function) {
+            Callee::Rule(number)
+        } else if let Some(mark) = Mark::of(function) {
+            Callee::Mark(mark)
+        } else if is_always_called(&symbol) {
+            Callee::Unknown
+        } else if let Some(maths) = Maths::named(&symbol).filter(|_| is_borrowed) {
             Callee::Maths(maths)
         } else if let Some(name) = symbol.strip_prefix("llvm.") {
             Callee::Intrinsic(name.into())
@@ -130,6 +153,29 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                 .filter(|own| !own.is_declaration());
             let found = if own.is_some() { own } else { self.setting.library.definition(&symbol)? };
             found.filter(|found| found.kind() == LLVMFunctionValueKind).map_or(Callee::Unknown, Callee::Body)
+        })
+    }
+
+    /// Enters a body. One that cannot be followed is called as it is, if it gets only passive values.
+    fn follow(&mut self, call: Value<'ctx>, function: Value<'ctx>, arguments: &[Datum]) -> Result<Datum> {
+        if self.tactics.opaque.get(&function) == Some(&true) {
+            let callee = self.constant(function)?;
+            return self.call_foreign(call, &callee, arguments)?.map_err(|_| {
+                self.tactics.opaque.insert(function, false);
+                self.tactics.start_over()
+            });
+        }
+        let steps = self.steps;
+        self.enter(call, function, arguments).inspect_err(|error| {
+            let is_to_blame = error.kind() != Kind::Limit || 2 * (self.steps - steps) > self.steps;
+            let is_untried = self.passive_callee.is_none() && !self.tactics.opaque.contains_key(&function);
+            if is_to_blame
+                && is_untried
+                && call.callee() == function
+                && function.shares_module_with(self.setting.kernel)
+            {
+                self.passive_callee = self.passive_reach(arguments).map(|_| function);
+            }
         })
     }
 
@@ -191,7 +237,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         let returns_alike = call.users().is_empty()
             || self.leaf_widths(call.ty()) == self.leaf_widths(model.value_type().return_type());
         if !given.starts_with(&wanted) || !returns_alike {
-            return Err(self.no_body(call, model, arguments));
+            return self.call_without_body(call, call.callee(), arguments);
         }
         let spread = |(at, argument): (usize, &Datum)| {
             regroup(call.operand(at).ty(), &mut argument.leaves().into_iter()).leaves()
@@ -203,44 +249,39 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         Ok(regroup(call.ty(), &mut result.leaves().into_iter()))
     }
 
-    fn no_body(&mut self, call: Value<'ctx>, function: Value<'ctx>, arguments: &[Datum]) -> Error {
+    fn call_without_body(
+        &mut self,
+        call: Value<'ctx>,
+        function: Value<'ctx>,
+        arguments: &[Datum],
+    ) -> Result<Datum> {
         let types = (0..arguments.len()).map(|at| call.operand(at).ty()).chain([call.ty()]);
-        if let Some(odd) = types
-            .flat_map(|ty| self.setting.layout.leaves(ty))
-            .map(|(_, leaf)| leaf)
-            .find(|leaf| leaf.scalar().is_none())
-        {
-            return super::unsupported_type(odd);
+        let mut leaves = types.flat_map(|ty| self.setting.layout.leaves(ty)).map(|(_, leaf)| leaf);
+        if let Some(odd) = leaves.find(|leaf| leaf.scalar().is_none()) {
+            return Err(super::unsupported_type(odd));
         }
         let name = demangle(&function.name());
-        if let Some(routine) = name.strip_prefix("_FortranA") {
-            return match routine.starts_with("io") {
-                true => Error::unsupported("input or output in a kernel")
-                    .help("move it out of the kernel, or follow it with `stop`"),
-                false => Error::unsupported(format_args!("the Fortran runtime's `{routine}`"))
-                    .help("write it out in plain loops and arithmetic"),
-            };
-        }
         if name.starts_with("__cxa_guard") {
-            return Error::unsupported("a local `static` that is initialised at run time")
-                .help("make it `constexpr`, or move it out of the function");
+            return Err(Error::unsupported("a local `static` that is initialised at run time")
+                .help("make it `constexpr`, or move it out of the function"));
         }
         if name.starts_with("__cxa_") {
-            return Error::unsupported("an exception that the kernel itself may catch")
-                .help("test for the condition instead, or move the `try` out of the kernel");
+            return Err(caught_exception());
         }
-        let is_active = arguments
-            .iter()
-            .flat_map(Datum::leaves)
-            .any(|leaf| matches!(leaf, Datum::Node(node) if self.fact(node).active));
-        let receives = if is_active {
-            ", and it receives a value that depends on the inputs"
-        } else {
-            ", so what it does is unknown"
-        };
-        Error::unsupported(format_args!("`{name}` has no body in the input{receives}"))
-            .help(format_args!("give the driver the file that defines `{name}` as another input, or define it in this one"))
-            .help("if it only prints or counts, move the call out of the kernel; if its result does not depend on the inputs, pass that as a `param`")
+        if ["setjmp", "_setjmp", "__sigsetjmp", "vfork", "fesetround", "fesetenv"].contains(&name.as_str()) {
+            return Err(Error::unsupported(format_args!("`{name}`")).help("move it out of the kernel"));
+        }
+        let callee = self.constant(function)?;
+        self.call_foreign(call, &callee, arguments)?.map_err(|exposure| match name.strip_prefix("_FortranA") {
+            Some(routine) if routine.starts_with("io") => {
+                Error::unsupported("input or output of a value that depends on the inputs").help("move it out of the kernel, or follow it with `stop`")
+            }
+            Some(routine) => Error::unsupported(format_args!("the Fortran runtime's `{routine}`")).help("write it out in plain loops and arithmetic"),
+            None => exposure.refusal(&format!("`{name}` has no body in the input"))
+                .help(format_args!("give the driver the file that defines `{name}` as another input, or define it in this one"))
+                .help(format_args!("or supply its Jacobian, with CROUT_RULE or --rule {name}=JACOBIAN"))
+                .help("if it only prints or counts, move the call out of the kernel"),
+        })
     }
 }
 

@@ -1,16 +1,19 @@
 //! Runs a function body: blocks, branches, loops, and the merging of paths.
 
 use std::collections::BTreeMap;
+use std::hash::BuildHasher;
 use std::rc::Rc;
 
 use crout_graph::GuardAction;
 use crout_graph::expr::{IntTest, Ref};
 use llvm_sys::LLVMOpcode::*;
 use llvm_sys::LLVMValueKind::{LLVMArgumentValueKind, LLVMInstructionValueKind};
+use rustc_hash::FxBuildHasher;
 use smallvec::SmallVec;
 
 use super::body::{Body, Slot, Stop};
 use super::memory::ObjectId;
+use super::tactics::LoopKey;
 use super::{Datum, Evaluator, Path, State, with_stack};
 use crate::ir::{Block, Value};
 use crate::target::Processor;
@@ -20,10 +23,10 @@ use crate::{Error, Result};
 pub struct Frame<'ctx> {
     pub body: Rc<Body<'ctx>>,
     shared: Vec<Datum>,
-    carried: Vec<Datum>,
+    pub carried: Vec<Datum>,
     pub locals: Vec<ObjectId>,
     /// The paths that wait at each stop; those that have returned wait after the last.
-    waiting: BTreeMap<usize, Arrival>,
+    pub waiting: BTreeMap<usize, Arrival>,
     /// The loops under way, innermost last.
     loops: Vec<Rounds>,
 }
@@ -32,15 +35,22 @@ pub struct Frame<'ctx> {
 pub struct Arrival {
     pub state: State,
     /// The values of the block's `phi`s, or the returned value.
-    pub values: SmallVec<[Datum; 2]>,
+    pub values: Values,
     pub carried: Vec<Datum>,
 }
 
-/// Counts the rounds of a loop in which some path left it.
-struct Rounds {
+pub type Values = SmallVec<[Datum; 2]>;
+
+/// A loop that is being unrolled.
+pub struct Rounds {
     repeat: usize,
+    key: LoopKey,
     path: Path,
-    count: u32,
+    pub total: u64,
+    /// The rounds in which some path left it.
+    pub open: u32,
+    pub first_node: usize,
+    pub first_step: u64,
 }
 
 impl Frame<'_> {
@@ -56,7 +66,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
     /// Evaluates a call to a function with a body. If no path returns, the current one ends.
     pub(super) fn run_function(&mut self, function: Value<'ctx>, arguments: &[Datum]) -> Result<Datum> {
         let limit = self.setting.limits.max_depth;
-        if self.depth >= limit {
+        if self.calls.len() >= limit {
             let cause = format_args!(
                 "calls nest more than {limit} deep; does a recursion never end, or end on a run-time value?"
             );
@@ -74,11 +84,16 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         let carried = vec![Datum::Undefined; body.carried_slots];
         let mut frame =
             Frame { body, shared, carried, locals: Vec::new(), waiting: BTreeMap::new(), loops: Vec::new() };
-        self.depth += 1;
-        let result = with_stack(|| self.run_frame(&mut frame));
-        self.depth -= 1;
+        self.calls.push(function);
+        let end = frame.body.stops.len();
+        with_stack(|| self.run_stops(&mut frame, 0, Values::new(), end))?;
+        self.calls.pop();
+        let returned = frame.waiting.pop_first().map(|(_, arrival)| (arrival.state, arrival.values));
+        let (state, mut values) =
+            returned.unwrap_or((State { path: Path::NEVER, memory: Default::default() }, Values::new()));
+        self.state = state;
         frame.locals.into_iter().for_each(|local| self.release(local));
-        result
+        Ok(values.pop().unwrap_or(Datum::Undefined))
     }
 
     fn body_of(&mut self, function: Value<'ctx>) -> Rc<Body<'ctx>> {
@@ -89,50 +104,93 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         Rc::clone(body)
     }
 
-    fn run_frame(&mut self, frame: &mut Frame<'ctx>) -> Result<Datum> {
+    /// Runs from a stop until no path waits before the stop `end`.
+    pub(super) fn run_stops(
+        &mut self,
+        frame: &mut Frame<'ctx>,
+        mut position: usize,
+        mut values: Values,
+        end: usize,
+    ) -> Result<()> {
         let body = Rc::clone(&frame.body);
-        let (mut position, mut values) = (0, SmallVec::<[Datum; 2]>::new());
         loop {
-            while let Some(ended) = frame.loops.pop_if(|rounds| rounds.repeat < position) {
-                self.open_loops -= u32::from(ended.count > 0);
-            }
-            match body.stops.get(position) {
-                None => return Ok(values.pop().unwrap_or(Datum::Undefined)),
-                Some(&Stop::Repeat(header)) => {
-                    self.count_round(frame, position, header)?;
+            match (body.stops[position], body.repeat_of(position)) {
+                (Stop::Repeat(header), _) => {
+                    self.count_round(frame, position)?;
                     position = header;
                     continue;
                 }
-                Some(&Stop::Block(block)) => self.run_block(frame, position, block, values)?,
+                // A loop that is also entered in the middle is kept from its second round on.
+                (_, Some(repeat))
+                    if repeat != end
+                        && self.tactics.keeps(self.loop_key(body.block_at(position)))
+                        && frame.waiting.range(..=repeat).next().is_none() =>
+                {
+                    let key = self.loop_key(body.block_at(position));
+                    with_stack(|| self.roll(frame, position, &values, key))?;
+                }
+                (Stop::Block(block), repeat) => {
+                    repeat
+                        .filter(|&repeat| repeat != end)
+                        .into_iter()
+                        .for_each(|repeat| self.start_counting(frame, repeat));
+                    self.run_block(frame, position, block, values)?;
+                }
             }
-            let end = Arrival {
-                state: State { path: Path::NEVER, memory: Default::default() },
-                values: SmallVec::new(),
-                carried: Vec::new(),
+            let next = frame.waiting.first_key_value().map_or(end, |(&next, _)| next.min(end));
+            while frame.loops.pop_if(|rounds| rounds.repeat < next).is_some() {
+                self.unrolled_loops -= 1;
+            }
+            let Some(arrival) = (next < end).then(|| frame.waiting.remove(&next)).flatten() else {
+                return Ok(());
             };
-            let (next, arrival) = frame.waiting.pop_first().unwrap_or((body.stops.len(), end));
             (position, values, frame.carried, self.state) =
                 (next, arrival.values, arrival.carried, arrival.state);
         }
     }
 
-    fn count_round(&mut self, frame: &mut Frame<'ctx>, repeat: usize, header: usize) -> Result<()> {
-        let (path, limit) = (self.state.path, self.setting.limits.max_rounds);
-        match frame.loops.last_mut() {
-            Some(rounds) if rounds.repeat == repeat && rounds.path != path => {
-                self.open_loops += u32::from(rounds.count == 0);
-                (rounds.path, rounds.count) = (path, rounds.count + 1);
-                if let (true, Stop::Block(block)) = (rounds.count > limit, frame.body.stops[header]) {
-                    return Err(Error::unsupported("a loop whose trip count is known only at run time")
-                        .within(block.terminator().frames(frame.body.function))
-                        .help("fix an integer bound with `=N` in the spec, or give the loop a constant bound besides its test")
-                        .help(format_args!("if it has a constant bound above {limit}, raise --max-rounds")));
-                }
-            }
-            Some(rounds) if rounds.repeat == repeat => {}
-            _ => frame.loops.push(Rounds { repeat, path, count: 0 }),
+    fn loop_key(&self, header: Block<'ctx>) -> LoopKey {
+        FxBuildHasher.hash_one((&self.calls[..self.calls.len() - 1], header))
+    }
+
+    fn start_counting(&mut self, frame: &mut Frame<'ctx>, repeat: usize) {
+        if frame.loops.last().is_none_or(|rounds| rounds.repeat != repeat) {
+            let (key, first_node, first_step) =
+                (self.loop_key(frame.body.block_at(repeat)), self.graph.node_count(), self.steps);
+            frame.loops.push(Rounds {
+                repeat,
+                key,
+                path: self.state.path,
+                total: 0,
+                open: 0,
+                first_node,
+                first_step,
+            });
+            self.unrolled_loops += 1;
         }
-        Ok(())
+    }
+
+    fn count_round(&mut self, frame: &mut Frame<'ctx>, repeat: usize) -> Result<()> {
+        self.start_counting(frame, repeat);
+        let (path, block) = (self.state.path, frame.body.block_at(repeat));
+        let rounds = frame.loops.last_mut().expect("this loop is counted");
+        if std::mem::replace(&mut rounds.path, path) != path {
+            self.has_open_loop = true;
+            rounds.open += 1;
+        }
+        rounds.total += 1;
+        self.judge_unrolling(rounds.key, rounds)
+            .map_err(|error| error.within(block.terminator().frames(frame.body.function)))
+    }
+
+    /// An error at the instruction under way, to be reported later or not at all.
+    pub(super) fn here(&self, error: Error) -> Error {
+        error.within(
+            self.calls
+                .iter()
+                .rev()
+                .flat_map(|&instruction| instruction.frames(instruction.block().function())),
+        )
     }
 
     fn run_block(
@@ -140,11 +198,12 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         frame: &mut Frame<'ctx>,
         position: usize,
         block: Block<'ctx>,
-        phis: SmallVec<[Datum; 2]>,
+        phis: Values,
     ) -> Result<()> {
         let (terminator, mut phis) = (block.terminator(), phis.into_iter());
         for instruction in block.instructions() {
             let step = || {
+                *self.calls.last_mut().expect("a call is under way") = instruction;
                 self.charge(1)?;
                 let result = match phis.next() {
                     Some(value) => value,
@@ -276,7 +335,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         self.paths.condition(&mut self.graph, simple)
     }
 
-    fn arrive(&mut self, frame: &mut Frame<'ctx>, stop: usize, arrival: Arrival) -> Result<()> {
+    pub(super) fn arrive(&mut self, frame: &mut Frame<'ctx>, stop: usize, arrival: Arrival) -> Result<()> {
         let merged = match frame.waiting.remove(&stop) {
             Some(earlier) => self.merge(earlier, arrival)?,
             None => arrival,
@@ -292,8 +351,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         place: impl FnOnce() -> Vec<crate::error::Frame>,
     ) -> Result<()> {
         if self.catching > 0 {
-            return Err(Error::unsupported("an exception that the kernel itself may catch")
-                .help("test for the condition instead, or move the `try` out of the kernel"));
+            return Err(caught_exception());
         }
         if self.first_failure.is_empty() {
             self.first_failure = place();
@@ -301,4 +359,9 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         self.guard(condition, GuardAction::RunOriginal);
         Ok(())
     }
+}
+
+pub fn caught_exception() -> Error {
+    Error::unsupported("an exception that the kernel itself may catch")
+        .help("test for the condition instead, or move the `try` out of the kernel")
 }

@@ -58,13 +58,14 @@ impl Evaluator<'_, '_> {
     ) -> Result<ObjectId> {
         let description =
             self.objects.window(elements).map(|window| window.description.clone()).unwrap_or_default();
-        let window = Window { base: Some(real), private: true, description, ..Window::default() };
+        let window =
+            Window { base: Some(real), private: true, is_descriptor: true, description, ..Window::default() };
         let size = Some(DIMENSIONS as u64 * (1 + extents.len() as u64));
         let descriptor =
             self.add_object(Object { size, origin: Origin::Caller(Box::new(window)), global: None })?;
         let real_field = |this: &mut Self, offset: i64, bits: u8| -> Result<Ref> {
             let address = this.real_address(descriptor, offset)?;
-            Ok(this.run_time_load(address, Scalar::Int(bits), super::Path::ALWAYS))
+            Ok(this.run_time_load(address, Ref::NONE, Scalar::Int(bits), None))
         };
 
         let code =

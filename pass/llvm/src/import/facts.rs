@@ -15,10 +15,12 @@ pub struct Fact {
     pub pointer: bool,
     /// Made from one of the evaluator's own addresses, which mean nothing at run time.
     pub modelled: bool,
+    /// A bit for each loop under way, outermost lowest, between whose rounds it may differ.
+    pub varies: u32,
 }
 
 /// The numbers from `low` to `high` that are `residue` modulo `step`; a step of 0 means just one.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Range {
     pub low: i128,
     pub high: i128,
@@ -42,6 +44,12 @@ impl Evaluator<'_, '_> {
         }
         facts.known[value.node().index()]
     }
+
+    /// States what is known of a node that has no users yet.
+    pub(super) fn assert_fact(&mut self, value: Ref, fact: Fact) {
+        self.fact(value);
+        self.facts.known[value.node().index()] = fact;
+    }
 }
 
 impl Facts {
@@ -63,6 +71,7 @@ impl Facts {
         let sign_only = |mask: u128| node.args[1] != Ref::NONE && graph.int_value(node.args[1]) == Some(mask);
         let active = match node.op {
             Op::Input(_) => true,
+            Op::List | Op::Put | Op::Foreign(_) | Op::Loop(_) => false,
             Op::Load | Op::Convert(Conversion::FloatToSigned | Conversion::FloatToUnsigned) => false,
             Op::FloatTest(_) | Op::IntTest(_) | Op::Convert(Conversion::FromBits) => false,
             Op::Call(function) if function.is_step() => false,
@@ -81,7 +90,11 @@ impl Facts {
             Op::Int(IntOp::Add) => a.pointer != b.pointer,
             Op::Int(IntOp::Sub) => a.pointer && !b.pointer,
             Op::Select => b.pointer || c.pointer,
-            _ => own_address || matches!(node.op, Op::Symbol(_)) || self.pointers.contains(&id),
+            _ => {
+                own_address
+                    || matches!(node.op, Op::Symbol(_) | Op::Slot { .. })
+                    || self.pointers.contains(&id)
+            }
         };
         let inherits = bits > 1 && !(is_difference && a.modelled && b.modelled);
         let modelled = own_address || inherits && (a.modelled || b.modelled || c.modelled);
@@ -91,7 +104,7 @@ impl Facts {
             }
             _ => Range::full(bits),
         };
-        Fact { range, active, pointer, modelled }
+        Fact { range, active, pointer, modelled, varies: a.varies | b.varies | c.varies }
     }
 
     fn range(&self, graph: &Graph, node: &Node) -> Option<Range> {
@@ -218,7 +231,7 @@ impl Range {
         Self { low, high, step: 1, residue: 0 }
     }
 
-    fn full(bits: u32) -> Self {
+    pub fn full(bits: u32) -> Self {
         Self::between(i128::MIN >> (128 - bits), i128::MAX >> (128 - bits))
     }
 
@@ -251,6 +264,17 @@ impl Range {
     pub fn hull(self, other: Self) -> Self {
         let step = gcd(gcd(self.step, other.step), (self.residue - other.residue).abs());
         Self { low: self.low.min(other.low), high: self.high.max(other.high), step, residue: self.residue }
+    }
+
+    /// As [`Self::hull`], giving up each bound that `other` passes.
+    pub fn widened(self, other: Self, bits: u32) -> Self {
+        if bits > 64 {
+            return Self::full(bits);
+        }
+        let (full, both) = (Self::full(bits), self.hull(other));
+        let low = if other.low < self.low { full.low } else { self.low };
+        let high = if other.high > self.high { full.high } else { self.high };
+        Self { low, high, ..both }
     }
 
     /// Gives up the bounds if they overflow. Wrapping keeps only a step's power of two, but addresses

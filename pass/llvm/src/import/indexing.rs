@@ -1,8 +1,9 @@
 //! Reads and writes at an index that is known only at run time.
 
 use super::facts::Range;
-use super::memory::{Cell, Content, ObjectId, Origin, is_model_address};
+use super::memory::{Cell, Content, ObjectId, Origin, Provenance, Window, is_model_address};
 use super::places::Place;
+use super::tactics::ASSEMBLY;
 use super::{Datum, Evaluator, Path};
 use crate::{Error, Result};
 use crout_graph::GuardAction;
@@ -18,6 +19,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         ty: Scalar,
         is_pointer: bool,
     ) -> Result<Datum> {
+        self.make_real(place, index, None)?;
         let (offsets, mut result) = match self.objects[place.object].size {
             Some(_) => {
                 let offsets = self.offsets(place, index, ty.bytes())?;
@@ -29,6 +31,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             }
             None => self.look_up_unbounded(place, index, ty)?,
         };
+        self.before_selecting(index, offsets.len() as u64)?;
         for offset in self.feasible(place, index, offsets) {
             if self.holds_other_kind(place.object, offset, ty) {
                 self.rule_out(place, index, offset);
@@ -38,6 +41,50 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             result = self.choose(here, &value, &result);
         }
         Ok(result)
+    }
+
+    /// Brings the real memory of a long array up to date where a kept loop indexes it, which is
+    /// cheaper than selecting among its elements. Returns whether the access can then go there.
+    fn make_real(&mut self, place: Place, index: Ref, new: Option<&Cell>) -> Result<bool> {
+        const SHORTEST: u64 = 128;
+        let (object, is_kept) = (place.object, self.fact(index).varies != 0);
+        if !is_kept || self.objects[object].size.is_some_and(|size| size < SHORTEST) {
+            return Ok(false);
+        }
+        // A loop of fixed count may yet be unrolled, which leaves no index.
+        let may_unroll = self.unrollable_loop(index).map(|(_, is_open)| is_open);
+        let cells = self.state.memory.cells(object).cloned().unwrap_or_default();
+        let is_passive =
+            !cells.values().chain(new).any(|cell| self.is_active_cell(cell) || self.holds_address(cell));
+        let is_callers = match &self.objects[object].origin {
+            Origin::Caller(window) if is_plain(window) => {
+                !window.is_local && window.provenance != Provenance::Scratch
+            }
+            Origin::Fresh if self.objects[object].size.is_some() => false,
+            _ => return Ok(false),
+        };
+        let is_short_job = may_unroll == Some(false) && self.objects[object].size.is_some();
+        if is_short_job
+            || !is_callers && (!is_passive || may_unroll.is_none() && self.objects.window(object).is_none())
+        {
+            return Ok(false);
+        }
+        if self.objects.window(object).is_none() {
+            // Reading alone is not worth copying a table for, unless it is long.
+            if new.is_none() && cells.len() <= 32 {
+                return Ok(false);
+            }
+            self.move_to_stack(object)?;
+        }
+        if is_passive {
+            self.flush(|other, _| other == object)?;
+        }
+        Ok(true)
+    }
+
+    fn holds_address(&mut self, cell: &Cell) -> bool {
+        let Content::Scalar(datum) = &cell.content else { return false };
+        self.int_node(datum).is_some_and(|node| self.fact(node).modelled)
     }
 
     fn look_up_table(
@@ -69,7 +116,9 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                         .global
                         .is_some_and(|global| global.shares_module_with(self.setting.kernel))
             }
-            Origin::Caller(window) => window.regions.is_empty() && window.fixed.is_none(),
+            Origin::Caller(window) => {
+                window.regions.is_empty() && window.fixed.is_none() && window.marks.is_empty()
+            }
             Origin::Fresh => false,
         };
         is_passive.then(|| self.indexed_load(source, start + place.offset - first, index, ty)).transpose()
@@ -110,7 +159,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         }
         let base = self.real_address(object, offset)?;
         let address = self.graph.int_op(IntOp::Add, base, index);
-        Ok(Datum::Node(self.run_time_load(address, ty, self.state.path)))
+        Ok(Datum::Node(self.window_load(object, address, ty, Some(self.state.path))))
     }
 
     /// Drops the offsets that the index cannot give on this path.
@@ -164,7 +213,8 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                 return Err(Error::unsupported(
                     "a write at an index known only at run time, into memory of unknown size",
                 )
-                .help("clamp the index to a constant range, or describe the array in the spec"));
+                .help("clamp the index to a constant range, or describe the array in the spec")
+                .help(ASSEMBLY));
             }
         };
         if range.low < first || range.high > last {
@@ -180,7 +230,19 @@ impl<'ctx> Evaluator<'_, 'ctx> {
     }
 
     pub(super) fn scatter(&mut self, place: Place, index: Ref, cell: &Cell, ty: Scalar) -> Result<()> {
+        let range = self.range_here(index);
+        let is_unbounded = self.objects[place.object].size.is_none() && range.high - range.low >= 1 << 16;
+        if self.make_real(place, index, Some(cell))?
+            || is_unbounded && self.objects.window(place.object).is_some_and(is_plain)
+        {
+            if self.objects[place.object].size.is_some() {
+                // For its test of the bounds.
+                _ = self.offsets(place, index, cell.size)?;
+            }
+            return self.write_through(place, cell);
+        }
         let offsets = self.offsets(place, index, cell.size)?;
+        self.before_selecting(index, offsets.len() as u64)?;
         self.charge(offsets.len() as u64)?;
         for offset in self.feasible(place, index, offsets.collect()) {
             if self.holds_other_kind(place.object, offset, ty) {
@@ -193,4 +255,9 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         }
         Ok(())
     }
+}
+
+/// Whether a window holds neither inputs nor outputs.
+fn is_plain(window: &Window) -> bool {
+    window.is_shared() && window.regions.is_empty() && window.marks.is_empty()
 }

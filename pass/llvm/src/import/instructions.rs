@@ -1,6 +1,6 @@
 //! The instructions that are neither calls nor branches.
 
-use crout_graph::expr::{Conversion, FloatTest, Graph, IntOp, IntTest, Op, Ref, Rigor};
+use crout_graph::expr::{Conversion, FloatTest, Graph, IntOp, IntTest, Op, Ref, Rigor, Scalar};
 use llvm_sys::LLVMOpcode::{self, *};
 use llvm_sys::{LLVMIntPredicate, LLVMRealPredicate, LLVMValueKind};
 use smallvec::SmallVec;
@@ -43,13 +43,34 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             LLVMFence => Ok(Datum::Undefined),
             LLVMAtomicRMW | LLVMAtomicCmpXchg => self.atomic(instruction, &operands),
             _ => {
+                if int_op_of(opcode).is_some()
+                    || matches!(
+                        opcode,
+                        LLVMGetElementPtr | LLVMICmp | LLVMSExt | LLVMZExt | LLVMSIToFP | LLVMUIToFP
+                    )
+                {
+                    operands.iter_mut().for_each(|operand| self.as_integer(operand));
+                }
+                // A block's addresses are compared as sums.
+                let is_sum = opcode == LLVMOr
+                    && self.block.is_some()
+                    && instruction.never_wraps(true)
+                    && instruction.ty().scalar() != Some(Scalar::BOOL);
+                let opcode = if is_sum && !self.any_is_active(&operands) { LLVMAdd } else { opcode };
                 let result = self.compute(instruction, opcode, &operands)?;
                 if int_op_of(opcode).is_some() {
+                    self.note_exact(instruction, &result);
                     self.note_origin(&result, instruction, frame.body.function);
                 }
                 Ok(result)
             }
         }
+    }
+
+    fn any_is_active(&mut self, data: &[Datum]) -> bool {
+        data.iter()
+            .flat_map(Datum::leaves)
+            .any(|leaf| matches!(leaf, Datum::Node(node) if self.fact(node).active))
     }
 
     /// Remembers where an active float's bits were worked on, for the refusal that may follow.

@@ -24,8 +24,7 @@ impl Evaluator<'_, '_> {
             }
             _ => return Datum::Undefined,
         };
-        let gate =
-            if op.can_trap() { self.paths.condition(&mut self.graph, self.state.path) } else { Ref::TRUE };
+        let gate = if op.can_trap() { self.gate_on(self.state.path) } else { Ref::TRUE };
         let ((base_a, offset_a), (base_b, offset_b)) =
             (self.graph.split_offset(a), self.graph.split_offset(b));
         let result = match op {

@@ -5,7 +5,7 @@ use crout_graph::expr::{
 };
 
 use super::control::Frame;
-use super::memory::Origin;
+use super::memory::{Cell, Content};
 use super::services::Service;
 use super::{Datum, Evaluator, Path};
 use crate::ir::Value;
@@ -30,8 +30,10 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         match parts[..] {
             ["lifetime", ..] => {
                 let local = x.last().and_then(Datum::known).and_then(|address| self.objects.locate(address as u64));
-                if let Some((object, _)) = local.filter(|&(object, _)| matches!(self.objects[object].origin, Origin::Fresh)) {
-                    self.state.memory.0.remove(&object);
+                match local.map(|(object, _)| (object, self.objects.window(object).is_some(), self.objects[object].size)) {
+                    Some((object, true, Some(size @ 1..))) => self.write(object, 0, Cell::new(size, Content::Scalar(Datum::Undefined))),
+                    Some((object, false, _)) => drop(self.state.memory.0.remove(&object)),
+                    _ => {}
                 }
                 Ok(Datum::Undefined)
             }
@@ -50,8 +52,8 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                 self.state.path = Path::NEVER;
                 Ok(Datum::Undefined)
             }
-            ["memcpy" | "memmove", ..] => self.call_service(Service::Copy, x),
-            ["memset", ..] => self.call_service(Service::Fill, x),
+            ["memcpy" | "memmove", ..] => self.call_service(Service::Copy, call, x),
+            ["memset", ..] => self.call_service(Service::Fill, call, x),
             ["load", "relative", ..] => self.load_relative(&x[0], &x[1]),
             ["va_start", ..] => Err(Error::unsupported("a function with a variable number of arguments").help("pass an array")),
 ["ptrmask", ..] => Ok(self.int_op(IntOp::And, &x[0], &x[1])),

@@ -63,9 +63,73 @@ pub struct Window {
     pub fixed: Option<i64>,
     /// The callee's own copy, so writes are not seen outside.
     pub private: bool,
-    /// Reached through a pointer that was itself loaded, so it may be another such window.
-    pub indirect: bool,
+    pub reach: Reach,
     pub was_read: bool,
+    /// The kernel's own stand-in for a Fortran descriptor.
+    pub is_descriptor: bool,
+    /// One of the kernel's own objects, moved to the stack of the generated function.
+    pub is_local: bool,
+    /// An array of outputs that a callee has been given.
+    pub is_lent: bool,
+    /// Whether its real memory has been given a value that depends on the inputs.
+    pub has_leaked: bool,
+    /// In a block: what this is, or else the object that it lies in at a run-time offset.
+    pub provenance: Provenance,
+    pub parent: Option<ObjectId>,
+    /// In a block: the input at each offset, by the path on which it was marked.
+    pub marks: BTreeMap<i64, Vec<(Path, Ref)>>,
+}
+
+/// Which other windows one may be, although a kernel's arguments do not overlap.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Reach {
+    #[default]
+    Own,
+    /// Its pointer was itself loaded, so it may be another such window.
+    Loaded,
+    /// Its pointer comes from a loop or a call.
+    Anywhere,
+}
+
+impl Reach {
+    pub fn may_meet(self, other: Self) -> bool {
+        self.max(other) == Self::Anywhere || self.min(other) == Self::Loaded
+    }
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Provenance {
+    #[default]
+    Unknown,
+    Global,
+    Argument,
+    Local {
+        is_captured: bool,
+    },
+    /// A local that only the block uses.
+    Scratch,
+}
+
+impl Window {
+    /// Whether an effect may change it.
+    pub fn is_shared(&self) -> bool {
+        (self.regions.is_empty() || self.is_lent) && self.fixed.is_none() && !self.is_descriptor
+    }
+
+    pub fn has_inputs(&self) -> bool {
+        !self.marks.is_empty() || self.regions.iter().any(|region| region.first_column.is_some())
+    }
+
+    pub fn region_at(&self, offset: i64, element: u64) -> Option<&Region> {
+        self.regions
+            .iter()
+            .find(|region| (0..(region.count as u64 * element) as i64).contains(&(offset - region.offset)))
+    }
+
+    /// The start of the marked input that holds a byte.
+    pub fn mark_at(&self, offset: i64, element: u64) -> Option<i64> {
+        self.marks.range(offset + 1 - element as i64..=offset).next().map(|(&start, _)| start)
+    }
 }
 
 /// Consecutive inputs or outputs.
@@ -82,17 +146,30 @@ pub struct Objects<'ctx> {
     list: Vec<Object<'ctx>>,
     /// Locals of calls that have returned.
     free: Vec<ObjectId>,
+    /// How many objects were made before each.
+    serials: FxHashMap<ObjectId, u64>,
+    count: u64,
 }
 
 impl<'ctx> Objects<'ctx> {
     /// `None` once addresses have run out.
     pub fn add(&mut self, object: Object<'ctx>) -> Option<ObjectId> {
-        if let Some(id) = self.free.pop() {
-            self[id] = object;
-            return Some(id);
+        let id = self.free.pop().unwrap_or(ObjectId(self.list.len() as u32));
+        match self.list.get_mut(id.0 as usize) {
+            Some(old) => *old = object,
+            None => self.list.push(object),
         }
-        self.list.push(object);
-        (self.list.len() <= MOST_OBJECTS).then(|| ObjectId(self.list.len() as u32 - 1))
+        self.serials.insert(id, self.count);
+        self.count += 1;
+        (self.list.len() <= MOST_OBJECTS).then_some(id)
+    }
+
+    pub fn serial(&self, id: ObjectId) -> u64 {
+        self.serials[&id]
+    }
+
+    pub fn next_serial(&self) -> u64 {
+        self.count
     }
 
     pub fn recycle(&mut self, id: ObjectId) {

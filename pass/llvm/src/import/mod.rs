@@ -8,6 +8,7 @@
 mod access;
 mod address;
 mod bits;
+mod block;
 mod body;
 mod boundary;
 mod calls;
@@ -16,37 +17,47 @@ mod constants;
 mod control;
 mod datum;
 mod descriptor;
+mod effects;
 mod facts;
+mod foreign;
 mod indexing;
 mod instructions;
 mod integers;
 mod intrinsics;
 mod library;
+mod loops;
 mod maths;
 mod memory;
 mod merge;
 mod paths;
 mod places;
 mod rounding;
+mod rules;
 mod services;
+mod tactics;
 mod unions;
 mod wide;
 mod x86;
 
+use std::collections::BTreeSet;
 use std::rc::Rc;
 
 use crout_graph::expr::{Graph, NodeId, Ref, Scalar};
-use crout_graph::{Guard, GuardAction, Kernel};
+use crout_graph::{Guard, GuardAction, Kernel, Loop};
 use inkwell::module::Module;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+pub use block::{LiveIn, Overlap};
 pub use constants::is_only_read;
 pub use descriptor::is_descriptor;
+pub use foreign::Foreign;
 pub use library::{BitcodeSource, Library, parse_module};
 pub use maths::intrinsic_name;
+pub use tactics::ASSEMBLY;
 
 use crate::ir::{Layout, Type, Value};
 use crate::options::Limits;
+use crate::rule::Rule;
 use crate::signature::Signature;
 use crate::{Error, Result};
 use body::Body;
@@ -54,6 +65,7 @@ use datum::Datum;
 use facts::Facts;
 use memory::{Memory, ObjectId, Objects};
 use paths::{Path, Paths};
+use tactics::Tactics;
 
 /// What the evaluation of one kernel works from.
 pub struct Setting<'a, 'ctx> {
@@ -62,6 +74,8 @@ pub struct Setting<'a, 'ctx> {
     pub layout: &'a Layout,
     pub limits: &'a Limits,
     pub is_strict: bool,
+    pub is_fortran: bool,
+    pub rules: &'a [Rule<'ctx>],
     pub library: &'a Library<'ctx>,
 }
 
@@ -69,19 +83,34 @@ pub struct Imported<'ctx> {
     pub kernel: Kernel,
     /// The globals that `Op::Symbol` numbers.
     pub symbols: Vec<Value<'ctx>>,
+    /// The calls that `Op::Foreign` numbers.
+    pub foreign: Vec<Foreign<'ctx>>,
+    /// The numbers of the rules that were applied.
+    pub rules: BTreeSet<usize>,
+}
+
+/// What is differentiated, and where its inputs and outputs are.
+#[derive(Clone, Copy)]
+pub enum Subject<'a> {
+    Kernel(&'a Signature),
+    Block { live_ins: &'a [LiveIn], precision: Option<Scalar>, overlap: Overlap },
 }
 
 /// Pointers do not say what they point to, so the precision is the one at which the kernel makes sense.
-pub fn import<'ctx>(setting: &Setting<'_, 'ctx>, signature: &Signature) -> Result<Imported<'ctx>> {
+pub fn import<'ctx>(setting: &Setting<'_, 'ctx>, subject: Subject<'_>) -> Result<Imported<'ctx>> {
+    let (Subject::Kernel(&Signature { precision: known, .. }) | Subject::Block { precision: known, .. }) =
+        subject;
     let mut furthest: Option<((bool, u64), Error)> = None;
     let mut seen = FxHashSet::default();
-    for precision in signature.precision.map_or(vec![Scalar::F64, Scalar::F32], |known| vec![known]) {
-        let mut evaluator = Evaluator::new(setting, precision);
-        let result = evaluator.run_kernel(signature);
+    for precision in known.map_or(vec![Scalar::F64, Scalar::F32], |known| vec![known]) {
+        let (evaluator, result) = evaluate(setting, subject, precision);
         let fits = evaluator.precisions_seen.is_empty() || evaluator.precisions_seen.contains(&precision);
         seen.extend(evaluator.precisions_seen);
         let error = match result {
-            Ok(kernel) if fits => return Ok(Imported { kernel, symbols: evaluator.symbols }),
+            Ok(kernel) if fits => {
+                let Evaluator { symbols, foreign, rules_used: rules, .. } = evaluator;
+                return Ok(Imported { kernel, symbols, foreign, rules });
+            }
             Ok(_) => crate::signature::mixed_precision(),
             Err(error) if error.kind() == crate::Kind::Limit => return Err(error),
             Err(error) => error,
@@ -97,6 +126,27 @@ pub fn import<'ctx>(setting: &Setting<'_, 'ctx>, signature: &Signature) -> Resul
     } else {
         error
     })
+}
+
+/// Starts over for as long as a failure suggests other tactics.
+fn evaluate<'a, 'ctx>(
+    setting: &'a Setting<'a, 'ctx>,
+    subject: Subject<'_>,
+    precision: Scalar,
+) -> (Evaluator<'a, 'ctx>, Result<Kernel>) {
+    let mut tactics = Tactics::default();
+    loop {
+        let mut evaluator = Evaluator::new(setting, precision, tactics);
+        let result = match subject {
+            Subject::Kernel(signature) => evaluator.run_kernel(signature),
+            Subject::Block { live_ins, overlap, .. } => evaluator.run_marked_block(live_ins, overlap),
+        };
+        match result.map_err(|error| evaluator.revise(error)) {
+            Ok(kernel) => return (evaluator, Ok(kernel)),
+            Err(Ok(revised)) => tactics = revised,
+            Err(Err(error)) => return (evaluator, Err(error)),
+        }
+    }
 }
 
 pub fn unsupported_type(ty: Type<'_>) -> Error {
@@ -132,8 +182,11 @@ struct Evaluator<'a, 'ctx> {
     bodies: FxHashMap<Value<'ctx>, Rc<Body<'ctx>>>,
     callees: FxHashMap<Value<'ctx>, calls::Callee<'ctx>>,
     constants: FxHashMap<Value<'ctx>, Datum>,
-    /// Run-time loads by address and type, each with the path on which it is safe.
-    loads: FxHashMap<(Ref, Scalar), Vec<(Path, Ref)>>,
+    /// Run-time loads by address, preceding effect and type, each with the path on which it is safe.
+    loads: FxHashMap<(Ref, Ref, Scalar), Vec<(Path, Ref)>>,
+    load_log: Vec<(Ref, Ref, Scalar)>,
+    /// Whether the load under way is of a pointer.
+    wants_pointer: bool,
     /// The memory behind each pointer that is known only at run time.
     windows: FxHashMap<Ref, ObjectId>,
     /// The float that each integer node's bits spell.
@@ -148,17 +201,37 @@ struct Evaluator<'a, 'ctx> {
     precisions_seen: FxHashSet<Scalar>,
 
     steps: u64,
-    depth: usize,
+    /// The instruction under way in each call.
+    calls: Vec<Value<'ctx>>,
+    tactics: Tactics<'ctx>,
+    /// The innermost callee that failed although it got only passive values.
+    passive_callee: Option<Value<'ctx>>,
+    loops: Vec<Rc<Loop>>,
+    /// The kept loops under way, innermost last.
+    rolling: Vec<loops::Rolling>,
+    chain: effects::Chain,
+    foreign: Vec<Foreign<'ctx>>,
+    rules_used: BTreeSet<usize>,
+    /// The objects that may hold lazy copies.
+    copy_targets: BTreeSet<ObjectId>,
+    /// Objects whose real memory has come to matter, which earlier loads in a loop did not know.
+    revised: Vec<ObjectId>,
+    widest_leak: Option<memory::Reach>,
+    /// The refusals that `Op::Unknown` numbers.
+    unknowns: Vec<Error>,
+    block: Option<block::Block>,
     /// Calls under way whose exceptions the kernel catches.
     catching: u32,
-    /// Loops under way that may have ended already at run time.
-    open_loops: u32,
+    /// Loops that are being unrolled.
+    unrolled_loops: u32,
+    /// Whether any so far could end at run time.
+    has_open_loop: bool,
     /// Where the first path that aborts does so.
     first_failure: Vec<crate::error::Frame>,
 }
 
 impl<'a, 'ctx> Evaluator<'a, 'ctx> {
-    fn new(setting: &'a Setting<'a, 'ctx>, precision: Scalar) -> Self {
+    fn new(setting: &'a Setting<'a, 'ctx>, precision: Scalar, tactics: Tactics<'ctx>) -> Self {
         Self {
             setting,
             precision,
@@ -181,9 +254,24 @@ impl<'a, 'ctx> Evaluator<'a, 'ctx> {
             placeholders: Vec::new(),
             precisions_seen: FxHashSet::default(),
             steps: 0,
-            depth: 0,
+            load_log: Vec::new(),
+            wants_pointer: false,
+            calls: Vec::new(),
+            tactics,
+            passive_callee: None,
+            loops: Vec::new(),
+            rolling: Vec::new(),
+            chain: effects::Chain { last: Ref::NONE, reads: Vec::new() },
+            foreign: Vec::new(),
+            rules_used: BTreeSet::new(),
+            copy_targets: BTreeSet::new(),
+            revised: Vec::new(),
+            widest_leak: None,
+            unknowns: Vec::new(),
+            block: None,
             catching: 0,
-            open_loops: 0,
+            unrolled_loops: 0,
+            has_open_loop: false,
             first_failure: Vec::new(),
         }
     }

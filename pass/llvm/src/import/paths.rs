@@ -164,6 +164,10 @@ impl Paths {
         if condition.is_negated() { self.not(positive) } else { positive }
     }
 
+    pub fn newest_test(&self, path: Path) -> Option<NodeId> {
+        self.decision(path).map(|decision| decision.test)
+    }
+
     fn decision(&self, path: Path) -> Option<Decision> {
         path.0.checked_sub(2).map(|index| self.decisions[index as usize])
     }

@@ -1,10 +1,10 @@
 //! Works out which objects a pointer may name, and checks that an access stays inside them.
 
-use super::memory::{Object, ObjectId, Origin, Window};
+use super::memory::{Object, ObjectId, Origin, Reach, Window};
 use super::{Datum, Evaluator, Path, with_stack};
 use crate::{Error, Result};
 use crout_graph::GuardAction;
-use crout_graph::expr::{IntOp, Op, Ref, Scalar};
+use crout_graph::expr::{IntOp, IntTest, Op, Ref, Scalar};
 use smallvec::{SmallVec, smallvec};
 
 /// Where a pointer points if `when` holds: `offset` plus a run-time `index`, in bytes.
@@ -30,12 +30,15 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                 return Err(Error::invalid("this goes through an uninitialised pointer"));
             }
             (None, _) => {
-                let address = self.int_node(pointer).expect("a pointer is a scalar");
+                let mut pointer = pointer.clone();
+                self.as_integer(&mut pointer);
+                let address = self.int_node(&pointer).expect("a pointer is a scalar");
                 self.resolve(address, Ref::TRUE, 0, None, &mut places)?;
             }
         }
         let mut checked = Places::new();
         for place in places {
+            let place = self.without_index(place)?;
             let object = &self.objects[place.object];
             let is_outside = place.index.is_none()
                 && object
@@ -43,7 +46,11 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                     .is_some_and(|end| place.offset < 0 || size > end || place.offset as u64 > end - size);
             if !is_outside {
                 checked.push(place);
-            } else if self.objects.window(place.object).is_some() && object.global.is_none()
+            } else if self
+                .objects
+                .window(place.object)
+                .is_some_and(|window| !window.regions.is_empty() || window.is_descriptor)
+                && !self.is_in_counted_round()
                 || self.state.path == Path::ALWAYS && place.when == Ref::TRUE
             {
                 return Err(self.out_of_bounds(place, size));
@@ -109,11 +116,13 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                 .help("use an index"));
             }
             op => {
-                let window = Window {
-                    base: Some(address),
-                    indirect: !matches!(op, Op::Argument { .. }),
-                    ..Window::default()
+                let reach = match op {
+                    _ if self.block.is_some() => Reach::Own,
+                    Op::Argument { .. } => Reach::Own,
+                    Op::Variable(_) | Op::Result(_) => Reach::Anywhere,
+                    _ => Reach::Loaded,
                 };
+                let window = Window { base: Some(address), reach, ..Window::default() };
                 let object = match self.windows.get(&address) {
                     Some(&object) => object,
                     None => self.add_object(Object {
@@ -132,15 +141,24 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         Ok(())
     }
 
+    /// Whether this round of a loop is reached only if a count known at run time is high enough.
+    fn is_in_counted_round(&self) -> bool {
+        match self.paths.newest_test(self.state.path).map(|test| self.graph[test].op) {
+            Some(Op::IntTest(IntTest::Eq)) => self.unrolled_loops > 0 && self.has_open_loop,
+            Some(Op::IntTest(_)) => self.unrolled_loops > 0,
+            _ => false,
+        }
+    }
+
     fn out_of_bounds(&self, place: Place, size: u64) -> Error {
         let end = self.objects[place.object].size.unwrap_or(0);
         let error =
             match self.objects.window(place.object).filter(|_| self.objects[place.object].global.is_none()) {
-                Some(window) if window.regions.is_empty() => {
+                Some(window) if window.is_descriptor => {
                     Error::invalid(format_args!("the spec does not fit {}", window.description))
                         .help("give an array of rank 2 or more its shape, as in `in[3, 3]`")
                 }
-                Some(window) => {
+                Some(window) if !window.regions.is_empty() => {
                     let element = self.precision.bytes() as i64;
                     let index = if place.offset < 0 { place.offset } else { place.offset + size as i64 - 1 }
                         .div_euclid(element);
@@ -154,14 +172,14 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                         "correct the size in the spec"
                     })
                 }
-                None => Error::invalid(format_args!(
+                _ => Error::invalid(format_args!(
                     "this reaches {size} bytes at offset {} of an object of {end} bytes",
                     place.offset
                 )),
             };
-        if self.open_loops == 0 {
+        if !self.has_open_loop {
             return error;
         }
-        error.help("the loop around it has a trip count known only at run time; if that is an argument, fix it with `=N` in the spec")
+        error.help(super::tactics::ASSEMBLY)
     }
 }

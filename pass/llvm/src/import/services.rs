@@ -1,10 +1,13 @@
 //! Allocation, copies and fills, as the C, C++ and Rust runtimes provide them.
 
 use super::memory::{LARGEST_OBJECT, ObjectId, Origin};
+use super::tactics::ASSEMBLY;
 use super::{Datum, Evaluator};
+use crate::ir::Value;
 use crate::names::demangle;
 use crate::{Error, Result};
-use crout_graph::expr::{IntOp, Ref};
+use crout_graph::GuardAction;
+use crout_graph::expr::{IntOp, IntTest, Ref};
 
 /// What the C, C++ and Rust runtimes do for a kernel.
 #[derive(Clone, Copy)]
@@ -52,12 +55,13 @@ pub fn service(symbol: &str) -> Option<Service> {
 }
 
 impl<'ctx> Evaluator<'_, 'ctx> {
-    pub(super) fn call_service(&mut self, service: Service, arguments: &[Datum]) -> Result<Datum> {
-        let argument = |at: usize| {
-            arguments
-                .get(at)
-                .ok_or_else(|| Error::invalid("a call to a memory function has too few arguments"))
-        };
+    pub(super) fn call_service(
+        &mut self,
+        service: Service,
+        call: Value<'ctx>,
+        arguments: &[Datum],
+    ) -> Result<Datum> {
+        let argument = |at: usize| arguments.get(at).ok_or_else(too_few_arguments);
         match service {
             Service::Allocate { size, zeroed } => {
                 let mut bytes = Datum::address(1);
@@ -94,7 +98,8 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             Service::Free => self.free(argument(0)?).map(|()| Datum::Undefined),
             Service::Copy => {
                 let (to, from) = (argument(0)?, argument(1)?);
-                self.for_each_size(argument(2)?, |this, size| this.copy(to, from, size)).map(|()| to.clone())
+                self.for_each_size(call, arguments, &[to, from], |this, size| this.copy(to, from, size))
+                    .map(|()| to.clone())
             }
             Service::Fill if *argument(1)? == Datum::Undefined => Ok(argument(0)?.clone()),
             Service::Fill => {
@@ -102,7 +107,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                     Error::unsupported("`memset` with a byte that is known only at run time")
                 })?;
                 let to = argument(0)?;
-                self.for_each_size(argument(2)?, |this, size| this.fill(to, byte as u8, size))
+                self.for_each_size(call, arguments, &[to], |this, size| this.fill(to, byte as u8, size))
                     .map(|()| to.clone())
             }
             Service::Nothing => Ok(Datum::Undefined),
@@ -120,10 +125,13 @@ impl<'ctx> Evaluator<'_, 'ctx> {
     /// Runs a copy or fill once for each length that it may have, and merges the outcomes.
     fn for_each_size(
         &mut self,
-        size: &Datum,
+        call: Value<'ctx>,
+        arguments: &[Datum],
+        pointers: &[&Datum],
         mut apply: impl FnMut(&mut Self, u64) -> Result<()>,
     ) -> Result<()> {
         const MOST: usize = 512;
+        let size = arguments.get(2).ok_or_else(too_few_arguments)?;
         if let Some(size) = size.known() {
             return apply(self, size as u64);
         }
@@ -131,20 +139,40 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         let node = self
             .int_node(&size)
             .ok_or_else(|| Error::invalid("the length of this copy or fill is uninitialised"))?;
-        let range = self.fact(node).range;
+        let mut range = self.fact(node).range;
+        let mut room = None;
+        for pointer in pointers {
+            if let Some((object, offset)) =
+                pointer.known().and_then(|address| self.objects.locate(address as u64))
+            {
+                room = room
+                    .into_iter()
+                    .chain(self.objects[object].size.map(|end| i128::from(end) - i128::from(offset)))
+                    .min();
+            }
+        }
+        let room = room.filter(|&room| room < range.high && range.members(0, room).len() <= MOST);
+        if let Some(room) = room {
+            let limit = self.graph.int(64, room as u128);
+            let is_longer = self.graph.int_test(IntTest::UnsignedLt, limit, node);
+            self.guard(is_longer, GuardAction::OutOfBounds);
+            range.high = room;
+        }
         let in_range = || {
             (range.high <= LARGEST_OBJECT.into())
                 .then(|| range.members(0, range.high))
                 .filter(|lengths| lengths.len() <= MOST)
         };
-        let known = self.paths.values_on(&self.graph, node, self.state.path);
+        let known = self.paths.values_on(&self.graph, node, self.state.path).filter(|_| room.is_none());
         let Some(lengths) = known.or_else(|| Some(in_range()?.map(|length| length as u128).collect())) else {
-            return Err(Error::unsupported("a copy or fill whose length is known only at run time")
-                .help("fix the length with `=N` in the spec, or use a constant"));
+            let callee = self.constant(call.callee())?;
+            return self.call_foreign(call, &callee, arguments)?.map(drop).map_err(|_| {
+                Error::unsupported("a copy or fill whose length is known only at run time, of memory that depends on the inputs")
+                    .help("fix the length with `=N` in the spec, or use a constant").help(ASSEMBLY)
+            });
         };
         for length in lengths {
-            let matches =
-                self.int_test(crout_graph::expr::IntTest::Eq, &size, &Datum::address(length as u64));
+            let matches = self.int_test(IntTest::Eq, &size, &Datum::address(length as u64));
             let matches = self.int_node(&matches).expect("the size is defined");
             self.only_where(matches, |this| apply(this, length as u64))?;
         }
@@ -170,7 +198,10 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         let own =
             pointer.known().and_then(|address| self.objects.locate(address as u64)).map(|(object, _)| object);
         match (own, pointer) {
-            (Some(object), _) if matches!(self.objects[object].origin, Origin::Fresh) => {
+            (Some(object), _)
+                if matches!(self.objects[object].origin, Origin::Fresh)
+                    || self.objects.window(object).is_some_and(|window| window.is_local) =>
+            {
                 drop(self.state.memory.0.remove(&object))
             }
             (None, Datum::Node(node)) if !is_foreign(self, *node) => {}
@@ -182,4 +213,8 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         }
         Ok(())
     }
+}
+
+fn too_few_arguments() -> Error {
+    Error::invalid("a call to a memory function has too few arguments")
 }

@@ -3,6 +3,8 @@
 #include "llvm-c/Types.h"
 #include "llvm/Bitcode/BitcodeReader.h"
 #include "llvm/IR/DebugInfoMetadata.h"
+#include "llvm/IR/Instructions.h"
+#include "llvm/IR/Operator.h"
 #include "llvm/MC/MCSubtargetInfo.h"
 #include "llvm/MC/TargetRegistry.h"
 #include "llvm/TargetParser/Triple.h"
@@ -50,4 +52,17 @@ extern "C" unsigned crout_producer_version(const char *bitcode, size_t size) {
     StringRef text = *producer;
     unsigned major = 0;
     return text.consume_front("LLVM") && !text.consumeInteger(10, major) ? major : 0;
+}
+
+extern "C" bool crout_may_unwind(LLVMValueRef call) { return !unwrap<CallBase>(call)->doesNotThrow(); }
+
+extern "C" bool crout_touches_only_arguments(LLVMValueRef function) {
+    return unwrap<Function>(function)->onlyAccessesInaccessibleMemOrArgMem();
+}
+
+extern "C" bool crout_never_wraps(LLVMValueRef value, bool is_signed) {
+    if (auto *sum = dyn_cast<OverflowingBinaryOperator>(unwrap(value)))
+        return is_signed ? sum->hasNoSignedWrap() : sum->hasNoUnsignedWrap();
+    auto *bits = dyn_cast<PossiblyDisjointInst>(unwrap(value));
+    return bits && bits->isDisjoint();
 }

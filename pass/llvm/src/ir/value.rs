@@ -4,7 +4,7 @@ use std::iter::successors;
 use std::marker::PhantomData;
 
 use inkwell::attributes::Attribute;
-use inkwell::values::{AsValueRef, FunctionValue, GlobalValue};
+use inkwell::values::{AsValueRef, CallSiteValue, FunctionValue, GlobalValue};
 use llvm_sys::core::*;
 use llvm_sys::prelude::{LLVMAttributeRef, LLVMBasicBlockRef, LLVMValueRef};
 use llvm_sys::{LLVMIntPredicate, LLVMLinkage, LLVMOpcode, LLVMRealPredicate, LLVMValueKind};
@@ -12,13 +12,18 @@ use llvm_sys::{LLVMIntPredicate, LLVMLinkage, LLVMOpcode, LLVMRealPredicate, LLV
 use super::{Type, text};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[repr(transparent)]
 pub struct Value<'ctx>(pub(super) LLVMValueRef, PhantomData<&'ctx ()>);
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[repr(transparent)]
 pub struct Block<'ctx>(LLVMBasicBlockRef, PhantomData<&'ctx ()>);
 
 unsafe extern "C" {
     fn crout_allow_preemption(global: LLVMValueRef);
+    fn crout_may_unwind(call: LLVMValueRef) -> bool;
+    fn crout_touches_only_arguments(function: LLVMValueRef) -> bool;
+    fn crout_never_wraps(value: LLVMValueRef, signed: bool) -> bool;
 }
 
 /// Defines methods that are one call into the C API.
@@ -32,8 +37,10 @@ macro_rules! getters {
     };
 }
 
+pub(super) use getters;
+
 impl<'ctx> Value<'ctx> {
-    fn new(raw: LLVMValueRef) -> Self {
+    pub(super) fn new(raw: LLVMValueRef) -> Self {
         Self::maybe(raw).expect("LLVM returned a value")
     }
 
@@ -99,6 +106,16 @@ impl<'ctx> Value<'ctx> {
         fn callee(raw) -> Self = Self::new(LLVMGetCalledValue(raw));
         /// Of a call.
         fn argument_count(raw) -> usize = LLVMGetNumArgOperands(raw) as usize;
+        /// Of a call.
+        fn called_type(raw) -> Type<'ctx> = Type::new(LLVMGetCalledFunctionType(raw));
+        /// Of a call.
+        fn may_unwind(raw) -> bool = crout_may_unwind(raw);
+        /// Of a function: whether it reaches the program's memory only through its arguments.
+        fn touches_only_arguments(raw) -> bool = crout_touches_only_arguments(raw);
+        /// Whether this is a sum, product, shift or `or` that promises no carry, as signed or as unsigned.
+        fn never_wraps(raw, signed: bool) -> bool = crout_never_wraps(raw, signed);
+        /// Of an instruction.
+        fn has_line(raw) -> bool = LLVMGetDebugLocLine(raw) > 0;
         /// Of inline assembly.
         fn assembly(raw) -> String = text(|length| LLVMGetInlineAsmAsmString(raw, length));
 
@@ -197,6 +214,12 @@ impl<'ctx> From<FunctionValue<'ctx>> for Value<'ctx> {
     }
 }
 
+impl<'ctx> From<CallSiteValue<'ctx>> for Value<'ctx> {
+    fn from(call: CallSiteValue<'ctx>) -> Self {
+        Self::new(call.as_value_ref())
+    }
+}
+
 impl<'ctx> From<GlobalValue<'ctx>> for Value<'ctx> {
     fn from(global: GlobalValue<'ctx>) -> Self {
         Self::new(global.as_value_ref())
@@ -233,6 +256,8 @@ impl<'ctx> Value<'ctx> {
 
 impl<'ctx> Block<'ctx> {
     getters! {
+        fn function(raw) -> Value<'ctx> = Value::new(LLVMGetBasicBlockParent(raw));
+        fn as_value(raw) -> Value<'ctx> = Value::new(LLVMBasicBlockAsValue(raw));
         fn first(raw) -> Value<'ctx> = Value::new(LLVMGetFirstInstruction(raw));
         fn terminator(raw) -> Value<'ctx> = Value::new(LLVMGetBasicBlockTerminator(raw));
     }

@@ -1,0 +1,85 @@
+//! The stages for a marked block.
+
+use std::collections::BTreeSet;
+
+use crout_graph::expr::Op;
+use crout_graph::plan::Strategy;
+use crout_graph::{Guard, GuardAction, Kernel};
+
+use super::{Pipeline, blueprint};
+use crate::block::Outline;
+use crate::emit::{self, Blueprint};
+use crate::import::{Overlap, Subject};
+use crate::ir::Value;
+use crate::names::{base_name, source_name};
+use crate::report::BlockReport;
+use crate::{Error, Result};
+
+pub struct Design<'ctx> {
+    usual: Blueprint<'ctx>,
+    /// What `usual` hands over to where memory overlaps. Without it, that stops the program.
+    general: Option<Blueprint<'ctx>>,
+    handler: Option<Value<'ctx>>,
+    pub rules: BTreeSet<usize>,
+}
+
+impl<'ctx> Pipeline<'_, 'ctx> {
+    pub(super) fn design_block(&self, outline: &Outline<'ctx>) -> Result<Design<'ctx>> {
+        let (live_ins, (processor, options)) = (outline.live_ins(&self.layout), self.target(outline.host)?);
+        let import = |precision, overlap| {
+            let imported = self.import(
+                outline.function,
+                outline.host,
+                Subject::Block { live_ins: &live_ins, precision, overlap },
+            );
+            imported.map_err(|error: Error| error.or_at(outline.place().remove(0)))
+        };
+        let (mut usual, mut general) = (import(outline.precision, Overlap::Guarded)?, None);
+        if tests_overlap(&usual.kernel) {
+            let decided = import(Some(usual.kernel.precision), Overlap::Decided);
+            if can_start_over(&usual.kernel) { general = decided.ok() } else { usual = decided? }
+        }
+        let handler =
+            if usual.foreign.iter().any(|call| call.may_unwind) { outline.handler()? } else { None };
+        let name = format!("{}_block{}", base_name(&source_name(self.module, outline.host)), outline.number);
+        // Overlap is rare, so its code is not worth a search.
+        let quickly = crout_graph::Options { strategy: Strategy::Search { effort: 0 }, ..options };
+        let general = general.map(|general| {
+            blueprint(format!("{name}_overlapping"), outline.function, &general, processor.clone(), &quickly)
+        });
+        Ok(Design {
+            usual: blueprint(name, outline.function, &usual, processor, &options),
+            general,
+            handler,
+            rules: usual.rules,
+        })
+    }
+
+    pub(super) fn build_block(&self, outline: &Outline<'ctx>, design: Design<'ctx>) -> Result<BlockReport> {
+        let general = design.general.map(|general| emit::emit(self.module, &general, None)).transpose()?;
+        outline.replace(emit::emit(self.module, &design.usual, general)?.into(), design.handler);
+        let begin = outline.place().remove(0);
+        let line = begin.location.map(|location| format!(" at {location}")).unwrap_or_default();
+        Ok(BlockReport {
+            name: design.usual.name,
+            place: format!("in `{}`{line}", begin.function),
+            stats: design.usual.jacobian.stats,
+        })
+    }
+}
+
+fn tests_overlap(kernel: &Kernel) -> bool {
+    kernel.guards.iter().any(|guard| is_for_overlap(kernel, guard))
+}
+
+fn is_for_overlap(kernel: &Kernel, guard: &Guard) -> bool {
+    guard.action == GuardAction::Overlap
+        || kernel.loop_at(guard.when.node()).is_some_and(|inner| tests_overlap(&inner.body))
+}
+
+/// Whether every test for overlap comes before any effect.
+fn can_start_over(kernel: &Kernel) -> bool {
+    let count =
+        kernel.guards.iter().rposition(|guard| is_for_overlap(kernel, guard)).map_or(0, |last| last + 1);
+    !kernel.holds(&kernel.graph.cone(kernel.guards[..count].iter().map(|guard| guard.when)), Op::is_effect)
+}

@@ -1,0 +1,183 @@
+//! The stages, from a module to the same module with Jacobian functions.
+
+mod blocks;
+mod kernels;
+
+use crout_graph::Kernel;
+use crout_graph::accumulate::Layout as Order;
+use inkwell::module::Module;
+
+use crate::emit::Blueprint;
+use crate::import::{BitcodeSource, Imported, Library, Setting, Subject, import};
+use crate::ir::{Layout, Value};
+use crate::names::{self, demangle};
+use crate::request::{Request, requests};
+use crate::rule::{Rule, rules};
+use crate::spec::Spec;
+use crate::target::{Processor, triple_of};
+use crate::{Error, Options, Result, Summary, block, marks};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Purpose {
+    Generate,
+    /// Also adds the entry points that [`Report::thunks`](crate::Report::thunks) names. A Jacobian
+    /// function that the input defines already is kept, so that it can be checked.
+    Check,
+}
+
+/// Adds a Jacobian function for each spec and each mark in the module. After an error, the module is
+/// of no use. `libraries` is given where the module is the whole program, and not one file of a build.
+pub(crate) fn run(
+    module: &Module<'_>,
+    specs: &[Spec],
+    options: &Options,
+    libraries: Option<BitcodeSource>,
+    purpose: Purpose,
+) -> Result<Summary> {
+    let is_whole_program = libraries.is_some();
+    let mut pipeline = Pipeline::new(module, options, libraries);
+    let (plain, orders): (Vec<_>, Vec<String>) =
+        block::plain::requests(module, &options.blocks, &pipeline.layout, is_whole_program)?
+            .into_iter()
+            .unzip();
+    let mut requests = requests(module, specs, plain)?;
+    pipeline.find_rules(&requests, is_whole_program)?;
+    let outlines = block::outline_all(module)?;
+
+    let mut kernels: Vec<_> =
+        requests.iter().map(|request| pipeline.design_kernel(request, purpose)).collect::<Result<_>>()?;
+    let blocks: Vec<_> =
+        outlines.iter().map(|outline| pipeline.design_block(outline)).collect::<Result<_>>()?;
+    let mut notices = orders.concat();
+    for (number, rule) in pipeline.rules.iter().enumerate() {
+        let is_checked = kernels.iter().any(|kernel| kernel.rules.contains(&number));
+        if purpose == Purpose::Check && !is_checked {
+            requests.push(pipeline.request_for(rule)?);
+            kernels.push(pipeline.design_kernel(&requests[requests.len() - 1], purpose)?);
+        } else if !is_checked
+            && !blocks.iter().any(|block| block.rules.contains(&number))
+            && !rule.callee.is_declaration()
+        {
+            let name = demangle(&rule.callee.name());
+            notices += &format!(
+                "crout: warning: nothing that is differentiated calls `{name}`, so its rule is unused; was it inlined?\n"
+            );
+        }
+    }
+
+    let blocks = outlines
+        .iter()
+        .zip(blocks)
+        .map(|(outline, design)| pipeline.build_block(outline, design))
+        .collect::<Result<_>>()?;
+    let kernels = pipeline.build_kernels(&requests, kernels, purpose)?;
+    outlines.iter().for_each(|outline| outline.function.erase_function());
+    block::remove_marks(module);
+    marks::remove(module);
+    Ok(Summary { kernels, blocks, has_rules: !pipeline.rules.is_empty(), notices })
+}
+
+/// Adds the Jacobian functions to a module that a host compiler owns.
+///
+/// # Safety
+/// `module` must be a live `LLVMModuleRef` that nothing else uses during the call.
+pub unsafe fn run_in_host(
+    module: *mut std::ffi::c_void,
+    specs: &[Spec],
+    options: &Options,
+) -> Result<Summary> {
+    // SAFETY: the caller vouches for the module, and it is never dropped here.
+    let module = std::mem::ManuallyDrop::new(unsafe { Module::new(module.cast()) });
+    // One set of flags serves every file of a build, and each kernel is in just one of them.
+    let present: Vec<Spec> =
+        specs.iter().filter(|spec| !names::candidates(&module, &spec.function).is_empty()).cloned().collect();
+    run(&module, &present, options, None, Purpose::Generate)
+}
+
+/// The dataflow of one kernel, for tools that want the graph and no code.
+pub(crate) fn import_kernel(module: &Module<'_>, spec: &Spec, options: &Options) -> Result<Kernel> {
+    let request = Request::named(module, spec)?;
+    request.attempt(|| Ok(Pipeline::new(module, options, None).import_kernel(&request)?.1.kernel))
+}
+
+struct Pipeline<'a, 'ctx> {
+    module: &'a Module<'ctx>,
+    options: &'a Options,
+    layout: Layout,
+    library: Library<'ctx>,
+    rules: Vec<Rule<'ctx>>,
+}
+
+impl<'a, 'ctx> Pipeline<'a, 'ctx> {
+    fn new(module: &'a Module<'ctx>, options: &'a Options, libraries: Option<BitcodeSource>) -> Self {
+        let layout = Layout::new(&module.get_data_layout().as_str().to_string_lossy());
+        Self {
+            module,
+            options,
+            layout,
+            library: Library::new(module.get_context(), libraries),
+            rules: Vec::new(),
+        }
+    }
+
+    fn find_rules(&mut self, requests: &[Request<'ctx>], is_whole_program: bool) -> Result<()> {
+        let mut rules = rules(self.module, &self.options.rules, requests, &self.layout, is_whole_program)?;
+        // A function that is being generated may serve as a rule, in whatever order it is given.
+        for rule in &mut rules {
+            let symbol = |request: &Request<'ctx>| format!("{}_jacobian", request.name(self.module));
+            if let Some(request) =
+                requests.iter().find(|request| symbol(request) == rule.jacobian.name().trim_end_matches('_'))
+            {
+                rule.is_column_major = self.target(request.function)?.1.layout == Order::ColumnMajor;
+            }
+        }
+        self.rules = rules;
+        Ok(())
+    }
+
+    /// How to generate code for what came from this function.
+    fn target(&self, source: Value<'ctx>) -> Result<(Processor, crout_graph::Options)> {
+        let processor = match &self.options.cpu {
+            Some(cpu) => Processor::named(&triple_of(self.module), cpu)?,
+            None => Processor::of(self.module, source),
+        };
+        let options = self.options.for_graph(processor.machine(), names::is_fortran(self.module, source));
+        Ok((processor, options))
+    }
+
+    /// `source` is the function itself, or the one around a block.
+    fn import(
+        &self,
+        kernel: Value<'ctx>,
+        source: Value<'ctx>,
+        subject: Subject<'_>,
+    ) -> Result<Imported<'ctx>> {
+        let Self { module, options, layout, library, rules } = self;
+        if !layout.is_supported() {
+            return Err(Error::unsupported(format_args!("the target {}", triple_of(module)))
+                .help("use a little-endian target with 64-bit pointers"));
+        }
+        let (limits, is_strict, is_fortran) =
+            (&options.limits, options.is_strict(), names::is_fortran(module, source));
+        import(&Setting { module, kernel, layout, limits, is_strict, is_fortran, rules, library }, subject)
+    }
+}
+
+fn blueprint<'ctx>(
+    name: String,
+    original: Value<'ctx>,
+    imported: &Imported<'ctx>,
+    processor: Processor,
+    options: &crout_graph::Options,
+) -> Blueprint<'ctx> {
+    Blueprint {
+        name,
+        original,
+        symbols: imported.symbols.clone(),
+        processor,
+        machine: options.machine,
+        jacobian: crout_graph::differentiate_by_cases(&imported.kernel, options),
+        foreign: imported.foreign.clone(),
+        is_block: imported.kernel.destination.is_some(),
+    }
+}
