@@ -1,4 +1,4 @@
-/* Loops that stay loops. `crout check` gives each count 3, and the test tries others. */
+/* Loops that stay loops. */
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -105,6 +105,15 @@ double local_table(double x, const double *weights, int n) {
     for (int i = 0; i < n; i++) squares[i] = weights[i] * weights[i];
     for (int i = 0; i < n; i++) sum += squares[n - 1 - i] * sin(x * i);
     return sum;
+}
+
+// kernel: temporary(in[2], param, param) -> out
+double temporary(const double *x, const double *weights, int n) {
+    double terms[n], total = 0;
+#pragma clang loop unroll(disable) vectorize(disable)
+    for (int i = 0; i < n; i++) terms[i] = weights[i] * sin(x[0] * i);
+    for (int i = n - 1; i >= 0; i--) total = total * x[1] + terms[i];
+    return total;
 }
 
 // kernel: trajectory(in[2], param, param) -> out

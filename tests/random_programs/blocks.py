@@ -73,10 +73,10 @@ def cell_body(code: Code, width: int, height: int) -> tuple[Block, int]:
     block = code.inner()
     block.scope.depth, block.scope.inputs = 0, reads
     body.append(s.Mark("begin", []))
-    if code.chance(0.3):
-        body += block.scalar()
     body.append(s.Mark("input", [s.Address(element(FIELD, width, CELL, 0)), width]))
     if extra:
+        # Crout refuses a block that reads an input before its mark.
+        block.scope.regions = [r for r in block.scope.regions if r.pointer != second.pointer]
         body += block.sequence(code.rng.randint(0, 1))
         body.append(s.Mark("input", [second.pointer, extra]))
         block.scope.regions.append(second)
@@ -130,7 +130,7 @@ def mark_outputs(block: Code, residual: Region) -> tuple[Block, int]:
         body.append(s.Copy("memcpy", residual.pointer, region.pointer, region.length))
     if block.chance(0.3):
         # An output is the value at its mark, so this must not reach the Jacobian.
-        body.append(block.relax(block.rng.choice(cells), block.real(1)))
+        body.append(s.Assign(block.rng.choice(cells), 0.5, "*"))
     if block.chance(0.7):
         return body, region.length
     other = s.Address(block.place(block.scope.regions))

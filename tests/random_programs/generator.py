@@ -55,7 +55,8 @@ def candidate(rng: random.Random, seed: int, features: frozenset[str]) -> s.Prog
     state = s.Declare("double", f"state{seed}", None, STATE_LENGTH)
     regions = [
         Region(s.Decay(s.Variable(table.name)), table.length, False, OUTSIDE),
-        Region(s.Decay(s.Variable(state.name)), state.length, True, OUTSIDE),
+        # A callee with no body could read an active value here, so Crout would refuse.
+        Region(s.Decay(s.Variable(state.name)), state.length, not features & {"calls", "rules"}, OUTSIDE),
     ]
     stateful, rules = [], []
     if "calls" in features:

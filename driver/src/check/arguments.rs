@@ -66,6 +66,8 @@ pub struct Arguments<'a> {
     interface: &'a Interface,
     /// As they are before each call.
     pristine: BTreeMap<Key, Buffer>,
+    /// The value of each integer that decides how often a loop runs.
+    count: f64,
 }
 
 impl<'a> Arguments<'a> {
@@ -82,7 +84,14 @@ impl<'a> Arguments<'a> {
                 ));
             }
         }
-        let mut arguments = Self { interface, pristine: BTreeMap::new() };
+        // With counts of 1, all lengths agree, in case a longer loop would leave an array.
+        let has_counts = interface
+            .parameters
+            .iter()
+            .flat_map(|parameter| &parameter.accesses)
+            .any(|access| access.is_count);
+        let count = if has_counts { [3.0, 7.0, 1.0][rng.usize(..3)] } else { 1.0 };
+        let mut arguments = Self { interface, pristine: BTreeMap::new(), count };
         for (at, parameter) in interface.parameters.iter().enumerate() {
             let given = sampling
                 .parameters
@@ -94,9 +103,9 @@ impl<'a> Arguments<'a> {
         arguments
     }
 
-    /// Seeds whatever the kernel reads that is not an input: floats near 1, and integers of 1, or 3 for a loop's count.
+    /// Seeds whatever the kernel reads that is not an input: floats near 1, and integers of 1 unless they are counts.
     fn prepare(&mut self, at: usize, parameter: &Parameter, given: Option<&[f64]>, rng: &mut Rng) {
-        let precision = self.interface.precision;
+        let (precision, count) = (self.interface.precision, self.count);
         let mut accesses = parameter.accesses.clone();
         if let Passing::Registers(pieces) = &parameter.passing {
             let scalar = |primitive: Primitive| match primitive {
@@ -134,7 +143,7 @@ impl<'a> Arguments<'a> {
         let mut seed = |access: &Access| match parameter.word {
             Word::Fixed(value) => value as f64,
             _ if access.scalar.is_float() => 0.5 + rng.f64(),
-            _ if access.is_count => 3.0,
+            _ if access.is_count => count,
             _ => 1.0,
         };
         // Arrays first, since single fields may lie in the same buffer.

@@ -27,6 +27,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
 
     pub(super) fn release(&mut self, local: ObjectId) {
         self.state.memory.0.remove(&local);
+        self.formulas.remove(&local);
         self.objects.recycle(local);
     }
 

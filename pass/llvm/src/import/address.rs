@@ -4,6 +4,7 @@ use crout_graph::expr::{IntOp, Op, Ref, Scalar};
 
 use super::access::{int_of, words};
 use super::block::Touch;
+use super::loops::needs_memory;
 use super::memory::{Cell, Content, ObjectId, Origin, Provenance, Reach, Window};
 use super::places::{Place, Places};
 use super::{Datum, Evaluator, Path};
@@ -79,6 +80,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             if let [place @ Place { index: None, .. }] = places[..] { Some(place) } else { None }
         };
         let source = if size == 0 { return Ok(()) } else { exact(self.places(from, size)?) };
+        let source = source.filter(|place| !self.has_formula(place.object));
         let target = exact(self.places(to, size)?);
         let is_lazy =
             target.is_some() && !self.is_word_by_word(from, size)? && !self.is_word_by_word(to, size)?;
@@ -138,6 +140,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                 self.state.path = self.path_where(place.when);
             }
             let value = match place.index {
+                _ if self.has_formula(place.object) => self.compute_element(place, ty),
                 None => self.read(place.object, place.offset, ty),
                 Some(index) => self.look_up(place, index, ty, is_pointer),
             };
@@ -194,6 +197,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         let is_loaded =
             |other: ObjectId| self.objects.window(other).is_some_and(|window| window.reach == Reach::Loaded);
         match &self.objects[object].origin {
+            Origin::Fresh if is_write && self.has_formula(object) => Err(needs_memory()),
             Origin::Constant(_) if is_write => Err(Error::invalid("this writes to a constant")),
             Origin::Caller(window) if window.reach == Reach::Anywhere => self.flush(|_, _| true),
             Origin::Caller(_)

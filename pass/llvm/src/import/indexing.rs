@@ -232,6 +232,9 @@ impl<'ctx> Evaluator<'_, 'ctx> {
     pub(super) fn scatter(&mut self, place: Place, index: Ref, cell: &Cell, ty: Scalar) -> Result<()> {
         let range = self.range_here(index);
         let is_unbounded = self.objects[place.object].size.is_none() && range.high - range.low >= 1 << 16;
+        if is_unbounded && matches!(self.objects[place.object].origin, Origin::Fresh) {
+            return self.define_elements(place, index, cell);
+        }
         if self.make_real(place, index, Some(cell))?
             || is_unbounded && self.objects.window(place.object).is_some_and(is_plain)
         {

@@ -209,6 +209,7 @@ struct Evaluator<'a, 'ctx> {
     loops: Vec<Rc<Loop>>,
     /// The kept loops under way, innermost last.
     rolling: Vec<loops::Rolling>,
+    formulas: FxHashMap<ObjectId, loops::Formula>,
     chain: effects::Chain,
     foreign: Vec<Foreign<'ctx>>,
     rules_used: BTreeSet<usize>,
@@ -261,6 +262,7 @@ impl<'a, 'ctx> Evaluator<'a, 'ctx> {
             passive_callee: None,
             loops: Vec::new(),
             rolling: Vec::new(),
+            formulas: FxHashMap::default(),
             chain: effects::Chain { last: Ref::NONE, reads: Vec::new() },
             foreign: Vec::new(),
             rules_used: BTreeSet::new(),

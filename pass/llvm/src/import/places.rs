@@ -22,6 +22,9 @@ impl<'ctx> Evaluator<'_, 'ctx> {
     /// The places that a pointer may name on the current path, each checked to hold `size` bytes.
     pub(super) fn places(&mut self, pointer: &Datum, size: u64) -> Result<Places> {
         let mut places = Places::new();
+        if self.state.path == Path::NEVER {
+            return Ok(places);
+        }
         match (pointer.known().and_then(|address| self.objects.locate(address as u64)), pointer) {
             (Some((object, offset)), _) => {
                 places = smallvec![Place { when: Ref::TRUE, object, offset, index: None }]
@@ -37,8 +40,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             }
         }
         let mut checked = Places::new();
-        for place in places {
-            let place = self.without_index(place)?;
+        for place in self.without_indices(places)? {
             let object = &self.objects[place.object];
             let is_outside = place.index.is_none()
                 && object
@@ -145,7 +147,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
     fn is_in_counted_round(&self) -> bool {
         match self.paths.newest_test(self.state.path).map(|test| self.graph[test].op) {
             Some(Op::IntTest(IntTest::Eq)) => self.unrolled_loops > 0 && self.has_open_loop,
-            Some(Op::IntTest(_)) => self.unrolled_loops > 0,
+            Some(Op::IntTest(_)) => self.unrolled_loops > 0 || !self.rolling.is_empty(),
             _ => false,
         }
     }

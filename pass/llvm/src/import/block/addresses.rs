@@ -10,7 +10,7 @@ use crout_graph::expr::{Conversion, IntOp, IntTest, Op, Ref, Scalar, sign_extend
 use super::Overlap;
 use crate::Result;
 use crate::import::memory::{Object, ObjectId, Origin, Provenance, Window};
-use crate::import::places::Place;
+use crate::import::places::{Place, Places};
 use crate::import::{Datum, Evaluator};
 use crate::ir::Value;
 
@@ -31,29 +31,41 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         }
     }
 
-    /// The same place, at a known offset in a window of its own.
-    pub(in crate::import) fn without_index(&mut self, place: Place) -> Result<Place> {
-        let is_shared = |window: &Window| window.provenance != Provenance::Scratch && !window.is_local;
-        let Some(index) = place
-            .index
-            .filter(|_| self.block.is_some() && self.objects.window(place.object).is_some_and(is_shared))
-        else {
-            return Ok(place);
-        };
+    /// The same places, each at a known offset in a window of its own.
+    pub(in crate::import) fn without_indices(&mut self, places: Places) -> Result<Places> {
+        if self.block.is_none() {
+            return Ok(places);
+        }
+        let mut exact = Places::new();
+        for place in places {
+            let is_shared = |window: &Window| window.provenance != Provenance::Scratch && !window.is_local;
+            match place.index.filter(|_| self.objects.window(place.object).is_some_and(is_shared)) {
+                Some(index) => exact.extend(self.without_index(place, index)?),
+                None => exact.push(place),
+            }
+        }
+        Ok(exact)
+    }
+
+    fn without_index(&mut self, place: Place, index: Ref) -> Result<Places> {
+        const MOST_PLACES: i128 = 32;
         let mut sum = Sum::default();
         self.spread(index, 1, None, 24, &mut sum);
-        let terms: Vec<(Ref, i64)> = sum.terms.into_iter().filter(|term| term.1 != 0).collect();
-        let start = terms.iter().fold(self.graph.int(64, 0), |total, &(value, factor)| {
-            let term = self.graph.int_op_const(IntOp::Mul, value, factor as u128);
-            self.graph.int_op(IntOp::Add, total, term)
-        });
+        let mut terms: Vec<(Ref, i64)> = sum.terms.into_iter().filter(|term| term.1 != 0).collect();
         if sum.is_speculative {
-            let assumed = self.graph.int_op_const(IntOp::Add, start, sum.constant as u128);
+            let total = self.total(&terms);
+            let assumed = self.graph.int_op_const(IntOp::Add, total, sum.constant as u128);
             let holds = self.graph.int_test(IntTest::Eq, assumed, index);
             let wraps = self.graph.and(place.when, !holds);
             self.guard(wraps, GuardAction::Overlap);
         }
-        let key = (place.object, terms);
+        // A term that takes a few values in a loop, such as `i % 3`, picks among places that stay put.
+        let is_few = |&(value, _): &(Ref, i64)| {
+            Some(self.fact(value))
+                .is_some_and(|fact| fact.varies != 0 && fact.range.high - fact.range.low < MOST_PLACES)
+        };
+        let choice = terms.iter().position(is_few).map(|at| terms.remove(at));
+        let (start, key) = (self.total(&terms), (place.object, terms));
         let object = match self.block_mut().parts.get(&key) {
             _ if key.1.is_empty() => place.object,
             Some(&object) => object,
@@ -70,7 +82,22 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                 object
             }
         };
-        Ok(Place { object, offset: place.offset.wrapping_add(sum.constant), index: None, ..place })
+        let place = Place { object, offset: place.offset.wrapping_add(sum.constant), index: None, ..place };
+        let Some((value, factor)) = choice else { return Ok(Places::from_elem(place, 1)) };
+        let range = self.fact(value).range;
+        let chosen = |member: i64| {
+            let constant = self.graph.int(64, member as u128);
+            let is_it = self.graph.int_test(IntTest::Eq, value, constant);
+            Place { when: self.graph.and(place.when, is_it), offset: place.offset + factor * member, ..place }
+        };
+        Ok(range.members(range.low, range.high).map(chosen).collect())
+    }
+
+    fn total(&mut self, terms: &[(Ref, i64)]) -> Ref {
+        terms.iter().fold(self.graph.int(64, 0), |total, &(value, factor)| {
+            let term = self.graph.int_op_const(IntOp::Mul, value, factor as u128);
+            self.graph.int_op(IntOp::Add, total, term)
+        })
     }
 
     /// An object, and the windows on it.

@@ -88,7 +88,9 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                 "crout_input marks a constant, which the compiler may have folded away",
             )
             .help("copy it to a variable"));
-        } else if places.len() > 1 && places.iter().any(|place| self.objects.window(place.object).is_none()) {
+        } else if places.iter().any(|place| self.has_formula(place.object))
+            || places.len() > 1 && places.iter().any(|place| self.objects.window(place.object).is_none())
+        {
             return Err(copy);
         } else if count > 0 && places.iter().all(is_temporary) {
             let copy = self.here(copy);

@@ -37,6 +37,8 @@ struct Slot {
     /// Whether its bounds are those of a value that was stored whole, and not a guess.
     is_firm: bool,
     form: Form,
+    /// For a new slot, what it held after the round that found it, to be joined once its first value has been.
+    second: Form,
     /// Whether the caller's memory may be unwritten here, which takes a variable of its own.
     has_flag: bool,
 }
@@ -102,6 +104,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         let (mut variables, mut phis) = (Vec::new(), carried.phis.clone());
         for ((&home, slot), first) in carried.slots.iter_mut().zip(firsts) {
             self.admit(home, slot, &first);
+            slot.form = self.join_forms(&slot.form, std::mem::take(&mut slot.second));
             let mut new = Vec::new();
             let mut datum = Datum::Undefined;
             if slot.form != Form::Blank {
@@ -151,9 +154,12 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         let mut holdings = Vec::new();
         for (&home, slot) in &mut carried.slots {
             let holding = self.holding(home, slot.size, &phis)?;
-            // A new slot starts from its value on entry, and meets this one in the next evaluation.
+            // Memory of unknown size is written at offset 0 only because the first round's counter is known.
+            let is_sized = !matches!(home, Home::Memory(object, _) if self.objects[object].size.is_none() && self.objects.window(object).is_none());
             if before.get(&home).is_some_and(|old| old.size == slot.size) {
                 self.admit(home, slot, &holding);
+            } else if is_sized {
+                slot.second = self.form_of(&holding.0);
             }
             holdings.push(holding);
         }

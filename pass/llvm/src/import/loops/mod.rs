@@ -7,6 +7,7 @@ mod carried;
 mod exits;
 mod extract;
 mod forms;
+mod formulas;
 
 use std::collections::BTreeMap;
 use std::rc::Rc;
@@ -21,6 +22,7 @@ use super::tactics::LoopKey;
 use super::{Evaluator, Path};
 use crate::{Error, Result};
 use carried::Carried;
+pub use formulas::{Formula, needs_memory};
 
 /// A loop whose body is being evaluated.
 pub struct Rolling {
@@ -66,7 +68,9 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             (self.state, frame.carried) = (entry.clone(), registers.clone());
             match self.run_round(frame, header, &mut carried, key)? {
                 Some(round) => break round,
-                None => drop(self.rolling.pop()),
+                None => {
+                    self.rolling.pop().into_iter().for_each(|rolling| self.forget_formulas(rolling.within))
+                }
             }
         };
         self.state = entry;
