@@ -33,15 +33,26 @@ extern "C" void CROUT_NO_PASS_(void);
 extern "C++" {
 template <int> struct crout_mark_ { static void (*const witness)(void); };
 template <int N> __attribute__((used)) void (*const crout_mark_<N>::witness)(void) = CROUT_NO_PASS_;
+template <class T, T function> struct crout_keep_ { static T const pointer; };
+template <class T, T function> __attribute__((used)) T const crout_keep_<T, function>::pointer = function;
+template <class T> T crout_decay_(T);
 }
 #define CROUT_WITNESS_ &crout_mark_<0>::witness
+/* An annotation alone would not make clang emit a static or inline function. */
+#define CROUT_RULE(spec, jacobian)                                  \
+    __attribute__((noinline, annotate("crout.rule:" spec, jacobian, \
+                                      &crout_keep_<__decltype(crout_decay_(jacobian)), jacobian>::pointer)))
 #else
 void CROUT_NO_PASS_(void);
 #define CROUT_WITNESS_ &(void (*)(void)){CROUT_NO_PASS_}
+#define CROUT_JOIN_(a, b) a##b
+#define CROUT_KEEP_(name, line) static void (*const CROUT_JOIN_(name, line))(void) __attribute__((used))
+#define CROUT_RULE(spec, jacobian)                                           \
+    CROUT_KEEP_(crout_keep_##jacobian, __LINE__) = (void (*)(void))jacobian; \
+    __attribute__((noinline, annotate("crout.rule:" spec, jacobian)))
 #endif
 
 #define CROUT_KERNEL(spec) __attribute__((used, annotate("crout.kernel:" spec, CROUT_WITNESS_)))
-#define CROUT_RULE(spec, jacobian) __attribute__((noinline, annotate("crout.rule:" spec, jacobian)))
 
 #else
 

@@ -22,6 +22,8 @@ class Loops(Statements):
             return {}
         room = self.nesting() * (len(scope.counters) < 2)
         arrays = "arrays" in scope.features
+        # In a block such a write could land on anything that is read later, so Crout would refuse.
+        writes = arrays and scope.effects and "blocks" not in scope.features
         return {
             "plain_loop": 2.5 * room,
             "carrying_loop": 1.5 * room,
@@ -31,8 +33,8 @@ class Loops(Statements):
             "passive_loop": room,
             "reduction": 1.5 * room * arrays,
             "walk": room * arrays,
-            "recording_loop": room * arrays * scope.effects,
-            "scratch": 1.5 * arrays * scope.effects,
+            "recording_loop": room * writes,
+            "scratch": 1.5 * writes,
             "time_steps": 0.5 * (bool(scope.inputs) and not scope.counters and not scope.damped),
             "nested_loop": 3 * (len(scope.counters) == 1 and scope.damped and scope.depth < 3),
         }

@@ -58,8 +58,9 @@ pub unsafe extern "C" fn crout_run_pass(
         let specs: Vec<Spec> = flags.kernel.iter().map(|text| Spec::parse(text)).collect::<Result<_>>()?;
         // SAFETY: the caller vouches for the module.
         let summary = unsafe { crout_llvm::run_in_host(module, &specs, &flags.options) }?;
+        eprint!("{}", summary.notices);
         if flags.options.stats {
-            eprint!("{}{summary}", summary.notices);
+            eprint!("{summary}");
         }
         Ok(!summary.is_empty() || summary.has_rules)
     });

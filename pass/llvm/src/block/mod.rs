@@ -97,13 +97,16 @@ pub fn outline_all<'ctx>(module: &Module<'ctx>) -> Result<Vec<Outline<'ctx>>> {
         let callees = instructions(function).filter(|&call| is_call(call)).map(Value::callee);
         work.extend(callees.filter(|&callee| callee.to_function().is_some() && called.insert(callee)));
     }
-    match helpers.into_iter().find(|helper| !called.contains(helper) && !is_unused_wrapper(*helper)) {
+    match helpers
+        .into_iter()
+        .find(|helper| !called.contains(helper) && !(helper.users().is_empty() && was_inlined(*helper)))
+    {
         Some(stray) => Err(region::outside_any_block(marks_in(stray)[0].0)),
         None => Ok(outlines),
     }
 }
 
-/// A mark may come in a function that is always inlined, which a frontend leaves to LLVM.
+/// A block lies in one function, but its ends may come in small wrappers.
 fn inline_wrappers(module: &Module<'_>) {
     const DEEPEST: usize = 4;
     for _ in 0..DEEPEST {
@@ -121,13 +124,18 @@ fn inline_wrappers(module: &Module<'_>) {
     }
 }
 
+/// Whether a function only passes on `crout_begin` or `crout_end`. One that nothing calls is a mistake, unless it was inlined.
 fn is_wrapper(function: Value<'_>) -> bool {
-    let edges = marks_in(function).into_iter().filter(|(_, mark)| mark.is_edge());
-    function.has_attribute(None, "alwaysinline") && edges.count() == 1
+    matches!(marks_in(function)[..], [(_, mark)] if mark.is_edge())
+        && (function.blocks().len() == 1 && !function.users().is_empty() || was_inlined(function))
 }
 
-fn is_unused_wrapper(function: Value<'_>) -> bool {
-    function.users().is_empty() && (function.is_private() || function.has_attribute(None, "alwaysinline"))
+/// Whether this may be what is left of a small function that was inlined everywhere.
+fn was_inlined(function: Value<'_>) -> bool {
+    let is_rust = crate::is_rust_symbol(&function.name())
+        && function.users().is_empty()
+        && function.blocks().len() == 1;
+    function.has_attribute(None, "alwaysinline") || is_rust && marks_in(function).len() == 1
 }
 
 /// Once each block has been replaced, takes out the marks.

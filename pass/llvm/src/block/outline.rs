@@ -2,7 +2,7 @@
 
 use crout_graph::expr::Scalar;
 use llvm_sys::LLVMOpcode::*;
-use llvm_sys::LLVMValueKind::{LLVMArgumentValueKind, LLVMInstructionValueKind};
+use llvm_sys::LLVMValueKind::{LLVMArgumentValueKind, LLVMConstantIntValueKind, LLVMInstructionValueKind};
 use rustc_hash::FxHashSet;
 
 use super::region::{Blocks, Region, reachable};
@@ -24,6 +24,7 @@ pub struct Outline<'ctx> {
 }
 
 pub fn outline<'ctx>(host: Value<'ctx>, regions: Vec<Region<'ctx>>) -> Result<Vec<Outline<'ctx>>> {
+    regions.iter().for_each(hoist_locals);
     regions.iter().for_each(store_live_outs);
     // Splitting an `invoke`'s edge for such a store adds a block.
     let regions = if regions
@@ -49,6 +50,21 @@ pub fn outline<'ctx>(host: Value<'ctx>, regions: Vec<Region<'ctx>>) -> Result<Ve
     }
     outlines.iter().for_each(Outline::drop_lifetimes);
     Ok(outlines)
+}
+
+/// Locals of fixed size belong to the host, wherever a frontend has put them.
+fn hoist_locals(region: &Region<'_>) {
+    let locals: Vec<Value<'_>> = region
+        .members
+        .iter()
+        .flat_map(|block| block.instructions())
+        .filter(|&value| is_fixed_local(value))
+        .collect();
+    locals.into_iter().for_each(Value::move_to_entry);
+}
+
+fn is_fixed_local(value: Value<'_>) -> bool {
+    value.opcode() == Some(LLVMAlloca) && value.operand(0).kind() == LLVMConstantIntValueKind
 }
 
 /// The copy hands back its values through memory, like all else that it leaves behind.
@@ -168,11 +184,9 @@ impl<'ctx> Outline<'ctx> {
     }
 
     pub fn live_ins(&self, layout: &Layout) -> Vec<LiveIn> {
-        let describe = |&value: &Value<'ctx>| match (value.kind(), value.opcode()) {
-            (LLVMArgumentValueKind, _) => LiveIn::Argument,
-            (_, Some(LLVMAlloca))
-                if value.operand(0).kind() == llvm_sys::LLVMValueKind::LLVMConstantIntValueKind =>
-            {
+        let describe = |&value: &Value<'ctx>| match value.kind() {
+            LLVMArgumentValueKind => LiveIn::Argument,
+            _ if is_fixed_local(value) => {
                 let mut users = accesses(value);
                 users.retain(|&(user, _)| !calls_intrinsic(user, "llvm.lifetime"));
                 let captures = |&(user, pointer): &(Value<'ctx>, Value<'ctx>)| match user.opcode() {
@@ -239,5 +253,12 @@ impl<'ctx> Outline<'ctx> {
     /// Calls the generated function in the block's place.
     pub fn replace(&self, generated: Value<'ctx>, handler: Option<Value<'ctx>>) {
         self.excerpt.replace(self.begin, generated, handler);
+    }
+}
+
+/// The copy is not valid IR, so it must not reach a host's back end even after a refusal.
+impl Drop for Outline<'_> {
+    fn drop(&mut self) {
+        self.function.erase_function();
     }
 }

@@ -287,6 +287,9 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         let mut address = match (window.and_then(|window| window.base), self.objects[object].global) {
             (Some(base), _) => base,
             (None, Some(global)) => self.symbol(global)?,
+            (None, None) if self.block.as_ref().is_some_and(|block| block.has_ended) => {
+                self.lasting_address(object)?
+            }
             (None, None) => return Err(outlives_the_call()),
         };
         let element = self.precision.bytes() as i64;

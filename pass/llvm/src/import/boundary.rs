@@ -307,7 +307,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
     /// Every write that the caller can see.
     fn collect_stores(&mut self) -> Result<Vec<Store>> {
         let (mut stores, mut done) = (Vec::new(), BTreeSet::new());
-        // A block's scratch memory matters only if a later run of the block, or other code, reads it.
+        // A block's scratch memory matters only if its next run reads it. Storing a pointer may add an object.
         let is_seen = |window: &Window| {
             !window.private && (window.provenance != Provenance::Scratch || window.was_read)
         };
@@ -371,8 +371,10 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         }
         if let Op::Const(address) = node.op {
             let place = self.objects.locate(address).filter(|_| node.ty.scalar == Scalar::ADDRESS);
-            if let Some(window) = place.and_then(|(object, _)| self.objects.window_mut(object)) {
-                window.was_read = true;
+            if let Some((object, _)) = place.filter(|&(object, _)| {
+                self.objects.window(object).is_some_and(|window| window.provenance == Provenance::Scratch)
+            }) {
+                return Err(self.share_scratch(object));
             }
             return place.map_or(Ok(value), |(object, offset)| self.real_address(object, offset));
         }

@@ -92,7 +92,8 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         let (state, mut values) =
             returned.unwrap_or((State { path: Path::NEVER, memory: Default::default() }, Values::new()));
         self.state = state;
-        frame.locals.into_iter().for_each(|local| self.release(local));
+        let is_callee = !self.calls.is_empty();
+        frame.locals.into_iter().filter(|_| is_callee).for_each(|local| self.release(local));
         Ok(values.pop().unwrap_or(Datum::Undefined))
     }
 

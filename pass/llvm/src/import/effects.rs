@@ -77,6 +77,13 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             values.extend(self.escaping(&datum)?.map(|value| (skip, value)));
         }
         self.state.path = current;
+        if self.holds_hidden_address(cell) {
+            return Err(Error::unsupported(
+                "a pointer to an input or an output is written to memory that is indexed at run time",
+            )
+            .help("store an index instead"));
+        }
+        self.has_loose_pointers |= values.iter().any(|&(_, value)| self.fact(value).pointer);
         if values.iter().any(|&(_, value)| self.fact(value).active) {
             self.note_leak(object);
         }
@@ -122,7 +129,9 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                     .objects
                     .window(object)
                     .is_some_and(|window| window.mark_at(offset, self.precision.bytes()).is_some());
-                if !is_marked && (with_active || !self.is_active_cell(cell)) {
+                if !is_marked
+                    && (with_active || !self.is_active_cell(cell) && !self.holds_hidden_address(cell))
+                {
                     let address = self.real_address(object, offset)?;
                     self.put(object, address, cell)?;
                     self.state.memory.cells_mut(object).remove(&offset);
@@ -131,6 +140,20 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             self.state.memory.0.retain(|&other, cells| other != object || !cells.is_empty());
         }
         Ok(())
+    }
+
+    /// Whether a cell may point to memory whose contents only the evaluator knows.
+    pub(super) fn holds_hidden_address(&mut self, cell: &Cell) -> bool {
+        let Content::Scalar(datum) = &cell.content else { return false };
+        let Some(node) = self.int_node(datum).filter(|&node| self.fact(node).modelled) else { return false };
+        let base = self.split_pointer(node).map_or(node, |(base, _)| base);
+        let is_hidden = |address: u64| {
+            self.objects.locate(address).is_some_and(|(target, _)| match self.objects.window(target) {
+                Some(window) => !window.is_shared() || window.provenance == Provenance::Scratch,
+                None => self.objects[target].global.is_none(),
+            })
+        };
+        self.choices(base, 4).is_none_or(|addresses| addresses.into_iter().any(is_hidden))
     }
 
     pub(super) fn is_active_cell(&mut self, cell: &Cell) -> bool {
@@ -174,13 +197,9 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                 .help(ASSEMBLY));
         };
         let base = Some(self.stack_address(self.objects.serial(object) as u32 + RULE_SLOTS, size));
-        let window = Window {
-            base,
-            private: true,
-            is_local: true,
-            description: "a local".to_owned(),
-            ..Window::default()
-        };
+        let (provenance, description) = (Provenance::Local { is_captured: true }, "a local".to_owned());
+        let window =
+            Window { base, private: true, is_local: true, provenance, description, ..Window::default() };
         self.objects[object].origin = Origin::Caller(Box::new(window));
         self.revised.push(object);
         Ok(())
@@ -203,11 +222,8 @@ impl<'ctx> Evaluator<'_, 'ctx> {
     /// A load from a window, which has a slope that cannot be known if a value with one may have got there.
     pub(super) fn with_leaks(&mut self, object: ObjectId, load: Ref) -> Ref {
         let may_hold = |window: &Window| {
-            let is_apart = window.is_local
-                || matches!(
-                    window.provenance,
-                    Provenance::Scratch | Provenance::Local { is_captured: false }
-                );
+            let is_apart =
+                matches!(window.provenance, Provenance::Scratch | Provenance::Local { is_captured: false });
             window.has_leaked
                 || !is_apart && self.widest_leak.is_some_and(|reach| reach.may_meet(window.reach))
         };

@@ -7,7 +7,7 @@ use crout_graph::expr::{Op, Ref};
 
 use super::block::Touch;
 use super::calls::regroup;
-use super::memory::{Content, ObjectId, Origin, Reach, Window};
+use super::memory::{Cell, Content, ObjectId, Origin, Provenance, Reach, Window};
 use super::{Datum, Evaluator};
 use crate::ir::{Type, Value};
 use crate::names::demangle;
@@ -79,21 +79,33 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         let is_confined = function.is_some_and(|function| {
             function.touches_only_arguments() || only_prints(&demangle(&function.name()))
         });
-        if let Some(description) = (!is_confined).then(|| self.active_memory_in_sight()).flatten() {
+        if let Some(description) = (!is_confined).then(|| self.active_memory_in_sight(&given)).flatten() {
             return Ok(Err(Exposure::Memory(description)));
         }
         for &object in &given {
             let is_global = self.objects[object].global.is_some();
             match &mut self.objects[object].origin {
                 Origin::Caller(window) if !window.is_shared() && !window.regions.is_empty() => {
-                    window.is_lent = true;
+                    (window.is_lent, self.has_loose_pointers) = (true, true);
                     self.revised.push(object);
                 }
-                Origin::Fresh if !is_global => self.move_to_stack(object)?,
+                Origin::Caller(window) if window.provenance == Provenance::Scratch => {
+                    return Err(self.share_scratch(object));
+                }
+                Origin::Fresh if !is_global => {
+                    self.has_loose_pointers = true;
+                    self.move_to_stack(object)?;
+                }
                 _ => {}
             }
         }
-        self.flush_cells(|object, _| !is_confined || given.contains(&object), false)?;
+        let is_in_reach = |window: &Window| {
+            !matches!(window.provenance, Provenance::Scratch | Provenance::Local { is_captured: false })
+        };
+        self.flush_cells(
+            |object, window| !is_confined && is_in_reach(window) || given.contains(&object),
+            false,
+        )?;
         if self.block.is_some() {
             // How far a callee reads is not known, but a pointer to an input shows.
             for pointer in arguments.iter().flat_map(Datum::leaves) {
@@ -194,14 +206,21 @@ impl<'ctx> Evaluator<'_, 'ctx> {
     }
 
     /// Memory that any callee could find, and that holds a value that depends on the inputs.
-    fn active_memory_in_sight(&mut self) -> Option<String> {
+    fn active_memory_in_sight(&mut self, given: &BTreeSet<ObjectId>) -> Option<String> {
         let in_sight = |this: &Self, object: ObjectId, window: &Window| {
             let root = window.parent.unwrap_or(object);
             let is_loaded = this.block.is_none() && window.reach != Reach::Own;
             this.objects[root].global.is_some() || window.is_local || window.is_lent || is_loaded
         };
-        let suspects: BTreeSet<ObjectId> =
-            self.state.memory.objects().into_iter().chain(self.revised.iter().copied()).collect();
+        let marked = self.block.iter().flat_map(|block| block.touched());
+        let suspects: BTreeSet<ObjectId> = self
+            .state
+            .memory
+            .objects()
+            .into_iter()
+            .chain(self.revised.iter().copied())
+            .chain(marked)
+            .collect();
         for object in suspects {
             let Some(window) = self.objects.window(object).filter(|window| in_sight(self, object, window))
             else {
@@ -210,7 +229,10 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             let (is_tainted, root) =
                 (window.has_leaked || window.has_inputs(), window.parent.unwrap_or(object));
             let cells = self.state.memory.cells(object).cloned().unwrap_or_default();
-            if is_tainted || cells.values().any(|cell| self.is_active_cell(cell)) {
+            let is_exposed = |this: &mut Self, cell: &Cell| {
+                this.is_active_cell(cell) || !given.contains(&object) && this.holds_hidden_address(cell)
+            };
+            if is_tainted || cells.values().any(|cell| is_exposed(self, cell)) {
                 let description = &self.objects.window(root)?.description;
                 return Some(if description.is_empty() {
                     "memory behind a pointer".to_owned()

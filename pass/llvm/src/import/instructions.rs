@@ -33,6 +33,10 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             LLVMAlloca => {
                 let size = self.setting.layout.size(instruction.allocated_type());
                 let local = self.allocate_array(&operands[0], size)?;
+                // An array that a block makes on its function's stack would be gone before the code after it.
+                if self.calls.len() == 1 {
+                    self.note_allocation(local, None);
+                }
                 frame.locals.push(local);
                 Ok(Datum::address(local.address()))
             }
@@ -43,14 +47,6 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             LLVMFence => Ok(Datum::Undefined),
             LLVMAtomicRMW | LLVMAtomicCmpXchg => self.atomic(instruction, &operands),
             _ => {
-                if int_op_of(opcode).is_some()
-                    || matches!(
-                        opcode,
-                        LLVMGetElementPtr | LLVMICmp | LLVMSExt | LLVMZExt | LLVMSIToFP | LLVMUIToFP
-                    )
-                {
-                    operands.iter_mut().for_each(|operand| self.as_integer(operand));
-                }
                 // A block's addresses are compared as sums.
                 let is_sum = opcode == LLVMOr
                     && self.block.is_some()

@@ -16,7 +16,7 @@ impl Evaluator<'_, '_> {
     }
 
     fn symbolic_int_op(&mut self, op: IntOp, a: &Datum, b: &Datum) -> Datum {
-        let (a, b) = match (self.int_node(a), self.int_node(b), op) {
+        let (a, b) = match (self.as_integer(a), self.as_integer(b), op) {
             (Some(a), Some(b), _) => (a, b),
             // Bit fields are set one at a time, in a word that starts out undefined.
             (Some(defined), None, IntOp::And | IntOp::Or) | (None, Some(defined), IntOp::And | IntOp::Or) => {
@@ -43,7 +43,7 @@ impl Evaluator<'_, '_> {
         if let (&Datum::Int { bits, value: x }, &Datum::Int { value: y, .. }) = (a, b) {
             return Datum::int(1, test.apply(bits, x, y).into());
         }
-        let Some((a, b)) = self.int_node(a).zip(self.int_node(b)) else { return Datum::Undefined };
+        let Some((a, b)) = self.as_integer(a).zip(self.as_integer(b)) else { return Datum::Undefined };
         if let Some(outcome) = self.decide(test, a, b) {
             return Datum::int(1, outcome.into());
         }
@@ -130,6 +130,7 @@ impl Evaluator<'_, '_> {
         if to <= self.graph.scalar(node).bits() {
             return self.bit_field(datum, 0, to);
         }
+        let node = self.as_integer(datum).unwrap_or(node);
         let conversion = if signed { Conversion::SignExtend } else { Conversion::ZeroExtend };
         let wider = self.graph.convert(conversion, node, Scalar::Int(to as u8));
         self.datum(wider)

@@ -218,9 +218,11 @@ struct Evaluator<'a, 'ctx> {
     /// Objects whose real memory has come to matter, which earlier loads in a loop did not know.
     revised: Vec<ObjectId>,
     widest_leak: Option<memory::Reach>,
+    /// Whether real memory may have been given a pointer into some window.
+    has_loose_pointers: bool,
     /// The refusals that `Op::Unknown` numbers.
     unknowns: Vec<Error>,
-    block: Option<block::Block>,
+    block: Option<block::Block<'ctx>>,
     /// Calls under way whose exceptions the kernel catches.
     catching: u32,
     /// Loops that are being unrolled.
@@ -269,6 +271,7 @@ impl<'a, 'ctx> Evaluator<'a, 'ctx> {
             copy_targets: BTreeSet::new(),
             revised: Vec::new(),
             widest_leak: None,
+            has_loose_pointers: false,
             unknowns: Vec::new(),
             block: None,
             catching: 0,

@@ -33,9 +33,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                 return Err(Error::invalid("this goes through an uninitialised pointer"));
             }
             (None, _) => {
-                let mut pointer = pointer.clone();
-                self.as_integer(&mut pointer);
-                let address = self.int_node(&pointer).expect("a pointer is a scalar");
+                let address = self.as_integer(pointer).expect("a pointer is a scalar");
                 self.resolve(address, Ref::TRUE, 0, None, &mut places)?;
             }
         }
@@ -122,6 +120,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                     _ if self.block.is_some() => Reach::Own,
                     Op::Argument { .. } => Reach::Own,
                     Op::Variable(_) | Op::Result(_) => Reach::Anywhere,
+                    Op::Load if self.has_loose_pointers && b != Ref::NONE => Reach::Anywhere,
                     _ => Reach::Loaded,
                 };
                 let window = Window { base: Some(address), reach, ..Window::default() };

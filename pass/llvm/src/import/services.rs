@@ -70,6 +70,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                     bytes = self.int_op(IntOp::Mul, &bytes, &factor);
                 }
                 let object = self.allocate_array(&bytes, 1)?;
+                self.note_allocation(object, Some((call, arguments)));
                 let address = Datum::address(object.address());
                 if zeroed {
                     self.fill(&address, 0, self.objects[object].size.unwrap_or(LARGEST_OBJECT))?;
@@ -78,6 +79,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             }
             Service::Reallocate { size } => {
                 let new = self.allocate_array(argument(size)?, 1)?;
+                self.note_allocation(new, None);
                 let address = Datum::address(new.address());
                 if argument(0)?.known() != Some(0) {
                     let places = self.places(argument(0)?, 0)?;
@@ -202,7 +204,8 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                 if matches!(self.objects[object].origin, Origin::Fresh)
                     || self.objects.window(object).is_some_and(|window| window.is_local) =>
             {
-                drop(self.state.memory.0.remove(&object))
+                self.note_release(object);
+                self.state.memory.0.remove(&object);
             }
             (None, Datum::Node(node)) if !is_foreign(self, *node) => {}
             (None, Datum::Int { .. } | Datum::Undefined) => {}

@@ -5,7 +5,7 @@
 //! array of values, each round would select among them all, so unrolling gets a second chance.
 
 use crout_graph::expr::Ref;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Evaluator;
 use super::control::Rounds;
@@ -35,6 +35,8 @@ pub struct Tactics<'ctx> {
     loops: FxHashMap<LoopKey, Tactic>,
     /// Functions that could not be followed, and whether calling them as they are may still work.
     pub opaque: FxHashMap<Value<'ctx>, bool>,
+    /// The live-ins of a block that cannot be treated as its scratch memory.
+    pub shared_locals: FxHashSet<usize>,
     has_changed: bool,
     /// Why a loop could not be kept.
     complaint: Option<Error>,

@@ -16,7 +16,7 @@ impl Evaluator<'_, '_> {
         datum: &Datum,
         to: Scalar,
     ) -> Result<Datum> {
-        let Some(node) = self.int_node(datum) else { return Ok(Datum::Undefined) };
+        let Some(node) = self.as_integer(datum) else { return Ok(Datum::Undefined) };
         let node = self.as_alternatives(node);
         if self.fact(node).active && self.graph[node].op != Op::Select {
             return Err(self.bit_arithmetic(node));

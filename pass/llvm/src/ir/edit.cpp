@@ -137,6 +137,10 @@ extern "C" void crout_call_instead(Instruction *begin, Function *callee, Slice<V
     for (PHINode &phi : pad->phis()) phi.addIncoming(phi.getIncomingValueForBlock(unwinds_like->getParent()), block);
 }
 
+extern "C" void crout_move_to_entry(Instruction *instruction) {
+    instruction->moveBefore(instruction->getFunction()->getEntryBlock().begin());
+}
+
 extern "C" void crout_trap_at(Instruction *instruction) {
     IRBuilder<>(instruction).CreateIntrinsic(Intrinsic::trap, {});
     changeToUnreachable(instruction);

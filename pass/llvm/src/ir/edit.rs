@@ -34,6 +34,7 @@ unsafe extern "C" {
         ends: Slice<'_, Block<'_>>,
         unwinds_like: LLVMValueRef,
     );
+    fn crout_move_to_entry(instruction: LLVMValueRef);
     fn crout_trap_at(instruction: LLVMValueRef);
     fn crout_imitate_call(call: LLVMValueRef, model: LLVMValueRef);
     fn crout_label(value: LLVMValueRef, text: *mut c_char, room: usize) -> usize;
@@ -82,6 +83,8 @@ impl<'ctx> Value<'ctx> {
         fn pass_through_memory(raw, users: &Vec<Self>) -> () = crout_pass_through_memory(raw, users.into());
         /// Of an instruction: replaces it, and the rest of its block, by a trap.
         fn replace_by_trap(raw) -> () = crout_trap_at(raw);
+        /// Of an instruction whose operands are constants.
+        fn move_to_entry(raw) -> () = crout_move_to_entry(raw);
         /// Of an instruction with no users.
         fn erase(raw) -> () = LLVMInstructionEraseFromParent(raw);
         /// Of a function with no users.

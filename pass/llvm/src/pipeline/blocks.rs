@@ -21,6 +21,7 @@ pub struct Design<'ctx> {
     general: Option<Blueprint<'ctx>>,
     handler: Option<Value<'ctx>>,
     pub rules: BTreeSet<usize>,
+    pub warning: Option<String>,
 }
 
 impl<'ctx> Pipeline<'_, 'ctx> {
@@ -34,10 +35,19 @@ impl<'ctx> Pipeline<'_, 'ctx> {
             );
             imported.map_err(|error: Error| error.or_at(outline.place().remove(0)))
         };
-        let (mut usual, mut general) = (import(outline.precision, Overlap::Guarded)?, None);
+        let (mut usual, mut general, mut warning) =
+            (import(outline.precision, Overlap::Guarded)?, None, None);
         if tests_overlap(&usual.kernel) {
-            let decided = import(Some(usual.kernel.precision), Overlap::Decided);
-            if can_start_over(&usual.kernel) { general = decided.ok() } else { usual = decided? }
+            match (import(Some(usual.kernel.precision), Overlap::Decided), can_start_over(&usual.kernel)) {
+                (decided, false) => usual = decided?,
+                (Ok(decided), true) => general = Some(decided),
+                (Err(error), true) => {
+                    let (place, cause) = (describe(outline), error.body());
+                    warning = Some(format!(
+                        "crout: warning: the block {place} stops the program if its pointers overlap, since otherwise:\n  {cause}\n"
+                    ));
+                }
+            }
         }
         let handler =
             if usual.foreign.iter().any(|call| call.may_unwind) { outline.handler()? } else { None };
@@ -52,20 +62,29 @@ impl<'ctx> Pipeline<'_, 'ctx> {
             general,
             handler,
             rules: usual.rules,
+            warning,
         })
     }
 
     pub(super) fn build_block(&self, outline: &Outline<'ctx>, design: Design<'ctx>) -> Result<BlockReport> {
         let general = design.general.map(|general| emit::emit(self.module, &general, None)).transpose()?;
         outline.replace(emit::emit(self.module, &design.usual, general)?.into(), design.handler);
-        let begin = outline.place().remove(0);
-        let line = begin.location.map(|location| format!(" at {location}")).unwrap_or_default();
+
         Ok(BlockReport {
             name: design.usual.name,
-            place: format!("in `{}`{line}", begin.function),
+            place: describe(outline),
             stats: design.usual.jacobian.stats,
         })
     }
+}
+
+fn describe(outline: &Outline<'_>) -> String {
+    let begin = outline.place().pop().expect("an instruction has a frame");
+    format!(
+        "in `{}`{}",
+        begin.function,
+        begin.location.map(|location| format!(" at {location}")).unwrap_or_default()
+    )
 }
 
 fn tests_overlap(kernel: &Kernel) -> bool {

@@ -48,7 +48,8 @@ pub(crate) fn run(
         requests.iter().map(|request| pipeline.design_kernel(request, purpose)).collect::<Result<_>>()?;
     let blocks: Vec<_> =
         outlines.iter().map(|outline| pipeline.design_block(outline)).collect::<Result<_>>()?;
-    let mut notices = orders.concat();
+    let mut notices =
+        orders.concat() + &String::from_iter(blocks.iter().filter_map(|block| block.warning.clone()));
     for (number, rule) in pipeline.rules.iter().enumerate() {
         let is_checked = kernels.iter().any(|kernel| kernel.rules.contains(&number));
         if purpose == Purpose::Check && !is_checked {
@@ -71,7 +72,7 @@ pub(crate) fn run(
         .map(|(outline, design)| pipeline.build_block(outline, design))
         .collect::<Result<_>>()?;
     let kernels = pipeline.build_kernels(&requests, kernels, purpose)?;
-    outlines.iter().for_each(|outline| outline.function.erase_function());
+    drop(outlines);
     block::remove_marks(module);
     marks::remove(module);
     Ok(Summary { kernels, blocks, has_rules: !pipeline.rules.is_empty(), notices })

@@ -4,13 +4,14 @@
 //! they do not, with guards that test it, and again with each access decided at run time.
 
 mod addresses;
+mod heap;
 mod marks;
 mod overlap;
 
 use std::collections::BTreeMap;
 
 use crout_graph::Kernel;
-use crout_graph::expr::Ref;
+use crout_graph::expr::{Op, Ref};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::memory::{Object, ObjectId, Origin, Provenance, Window};
@@ -38,7 +39,7 @@ pub enum LiveIn {
     Other,
 }
 
-pub struct Block {
+pub struct Block<'ctx> {
     overlap: Overlap,
     marks: marks::Marks,
     /// The window for each object and sum of run-time terms.
@@ -50,14 +51,34 @@ pub struct Block {
     has_moving_access: bool,
     /// Loads of integers, each with the condition that it hit a float and its value otherwise.
     doubtful: FxHashMap<Ref, (Ref, Ref)>,
+    /// By the serial number of the object.
+    heap: FxHashMap<u64, heap::Allocation<'ctx>>,
+    /// Whether only the stores are left to collect.
+    pub has_ended: bool,
+}
+
+impl Block<'_> {
+    /// The windows that the block has used so far.
+    pub fn touched(&self) -> impl Iterator<Item = ObjectId> {
+        self.touches.keys().copied()
+    }
 }
 
 impl<'ctx> Evaluator<'_, 'ctx> {
     pub(super) fn run_marked_block(&mut self, live_ins: &[LiveIn], overlap: Overlap) -> Result<Kernel> {
-        let (parts, exact, touches, doubtful) = Default::default();
+        let (parts, exact, touches, doubtful, heap) = Default::default();
         let marks = self.start_marks()?;
-        self.block =
-            Some(Block { overlap, marks, parts, exact, touches, has_moving_access: false, doubtful });
+        self.block = Some(Block {
+            overlap,
+            marks,
+            parts,
+            exact,
+            touches,
+            has_moving_access: false,
+            doubtful,
+            heap,
+            has_ended: false,
+        });
         let arguments: Vec<Datum> = (0..)
             .zip(live_ins)
             .map(|(index, &live_in)| self.bind_live_in(index, live_in))
@@ -72,6 +93,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         let (inputs, outputs, destination) = self.collect_marks()?;
         let returned = self.collect_returned(&exit, Returned::Passive, &mut Vec::new())?;
         self.guard_windows()?;
+        self.block_mut().has_ended = true;
         let kernel = self.finish_kernel(inputs, outputs, returned, Some(destination))?;
         self.check_marks_are_used(&kernel)?;
         Ok(kernel)
@@ -85,6 +107,9 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             return Ok(value);
         };
         let (size, provenance) = match live_in {
+            LiveIn::Local { size, .. } if self.tactics.shared_locals.contains(&index) => {
+                (Some(size), Provenance::Local { is_captured: true })
+            }
             LiveIn::Local { size, is_scratch: true, .. } => (Some(size), Provenance::Scratch),
             LiveIn::Local { size, is_captured, .. } => (Some(size), Provenance::Local { is_captured }),
             LiveIn::Argument => (None, Provenance::Argument),
@@ -99,7 +124,17 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         Ok(if provenance == Provenance::Scratch { Datum::address(object.address()) } else { value })
     }
 
-    fn block_mut(&mut self) -> &mut Block {
+    /// Ends the attempt, since the real address of scratch memory gets out.
+    pub(super) fn share_scratch(&mut self, object: ObjectId) -> Error {
+        let base = self.objects.window(object).and_then(|window| window.base).map(|base| self.graph[base].op);
+        let Some(Op::Argument { index, .. }) = base else {
+            return Error::internal("scratch memory is not a live-in");
+        };
+        self.tactics.shared_locals.insert(index as usize);
+        self.tactics.start_over()
+    }
+
+    fn block_mut(&mut self) -> &mut Block<'ctx> {
         self.block.as_mut().expect("a block is being imported")
     }
 

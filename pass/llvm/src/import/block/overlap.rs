@@ -161,7 +161,7 @@ impl Evaluator<'_, '_> {
 
     /// The other windows touched so far that may be the same memory.
     fn possible_aliases(&self, object: ObjectId) -> Vec<ObjectId> {
-        let touched = self.block.iter().flat_map(|block| block.touches.keys().copied());
+        let touched = self.block.iter().flat_map(|block| block.touched());
         touched.filter(|&other| other != object && self.may_alias(object, other)).collect()
     }
 
@@ -171,8 +171,8 @@ impl Evaluator<'_, '_> {
             |object: ObjectId| self.objects.window(object).and_then(|window| window.parent).unwrap_or(object);
         let provenance = |object: ObjectId| match self.objects.window(root(object)) {
             Some(_) if self.objects[root(object)].global.is_some() => Global,
-            Some(window) if !window.is_local => window.provenance,
-            _ => Scratch,
+            Some(window) => window.provenance,
+            None => Scratch,
         };
         let apart = |a: Provenance, b: Provenance| {
             matches!(
@@ -243,13 +243,14 @@ impl Evaluator<'_, '_> {
     }
 
     /// A loaded integer may be a float on its way elsewhere, but not once it is used as an integer.
-    pub(in crate::import) fn as_integer(&mut self, datum: &mut Datum) {
-        if let (Some(block), Datum::Node(node)) = (&self.block, &*datum)
+    pub(in crate::import) fn as_integer(&mut self, datum: &Datum) -> Option<Ref> {
+        if let (Some(block), Datum::Node(node)) = (&self.block, datum)
             && let Some(&(hits_float, plain)) = block.doubtful.get(node)
         {
             self.guard(hits_float, GuardAction::Overlap);
-            *datum = Datum::Node(plain);
+            return self.int_node(&Datum::Node(plain));
         }
+        self.int_node(datum)
     }
 
     /// Keeps what other windows have written up to date with a write of this scalar.

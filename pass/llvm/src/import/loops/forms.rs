@@ -138,7 +138,7 @@ impl Evaluator<'_, '_> {
     }
 
     /// The leaves of a small tree of selects over constants.
-    pub(super) fn choices(&self, value: Ref, depth: usize) -> Option<Vec<u64>> {
+    pub(in crate::import) fn choices(&self, value: Ref, depth: usize) -> Option<Vec<u64>> {
         match self.graph[value].op {
             Op::Const(constant) => Some(vec![constant]),
             Op::Select => {

@@ -89,7 +89,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
     ) -> Result<Option<Round>> {
         let firsts = self.first_values(carried)?;
         let (guards, loads) = (self.guards.len(), self.load_log.len());
-        let (revised, widest_leak) = (self.revised.len(), self.widest_leak);
+        let (revised, exposure) = (self.revised.len(), (self.widest_leak, self.has_loose_pointers));
         self.rolling.push(Rolling {
             key,
             guards,
@@ -118,7 +118,8 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         };
         exits.values_mut().try_for_each(|exit| self.load_moving_copies(exit))?;
         let has_effects = self.chain.last != first_effect;
-        is_settled &= has_effects <= carried.has_effects && self.widest_leak == widest_leak;
+        is_settled &=
+            has_effects <= carried.has_effects && (self.widest_leak, self.has_loose_pointers) == exposure;
         is_settled &=
             self.revised[revised..].to_vec().into_iter().all(|object| self.is_of_this_round(object));
         carried.has_effects |= has_effects;
