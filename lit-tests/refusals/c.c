@@ -51,12 +51,44 @@ void sizes(const double *x, double *y) {
 // REDEFINE: %{spec} = loop(in, param) -> out
 // REDEFINE: %{tag} = LOOP
 // RUN: %{refuse}
-// LOOP: c.c:[[#@LINE+3]]:{{.*}}unsupported: a loop whose trip count is known only at run time
-// LOOP: help: fix an integer bound with `=N`
 double loop(double x, int n) {
-    for (int i = 0; i < n; i++) x = x * x + 1;
-    return x;
+    double powers[n + 2];
+    powers[0] = powers[1] = x;
+    // LOOP: c.c:[[#@LINE+2]]:{{.*}}unsupported: an array whose length is known only at run time
+    // LOOP: help: {{.*}}element assembly
+    for (int i = 2; i < n + 2; i++) powers[i] = powers[i - 1] * powers[i / 2];
+    return powers[n / 2];
 }
+
+// REDEFINE: %{spec} = tape(in, param, param) -> out
+// REDEFINE: %{tag} = TAPE
+// RUN: %{refuse}
+double tape(double x, double *scratch, int n) {
+    for (int i = 0; i < n; i++) scratch[i] = x * i;
+    // TAPE: c.c:[[#@LINE+2]]:{{.*}}unsupported: this may read back a value that depends on the inputs
+    // TAPE: help: {{.*}}element assembly
+    return scratch[n / 2];
+}
+
+// REDEFINE: %{spec} = tape(in, out[n], param)
+// REDEFINE: %{tag} = LENGTH
+// RUN: %{refuse}
+// LENGTH: expected a number {{.*}}, found `n`
+// LENGTH: help: {{.*}}element assembly
+
+double shared, peek(void), read_at(const double *);
+// REDEFINE: %{spec} = in_sight(in) -> out
+// REDEFINE: %{tag} = SIGHT
+// RUN: %{refuse}
+// SIGHT: c.c:[[#@LINE+1]]:{{.*}}`peek` has no body in the input, and it could read `shared`
+double in_sight(double x) { return shared = x, peek(); }
+
+// REDEFINE: %{spec} = by_pointer(in) -> out
+// REDEFINE: %{tag} = INDIRECT
+// RUN: %{refuse}
+// INDIRECT: c.c:[[#@LINE+2]]:{{.*}}`read_at` has no body in the input, and it receives a value
+// INDIRECT: help: or supply its Jacobian, with CROUT_RULE or --rule read_at=JACOBIAN
+double by_pointer(double x) { return read_at(&x); }
 
 // REDEFINE: %{spec} = loop(in, in) -> out
 // REDEFINE: %{tag} = INTEGER

@@ -4,7 +4,7 @@ module m
 contains
   real(8) function talk(x)
     real(8) :: x
-    ! CHECK: fortran.f90:[[#@LINE+2]]:{{.*}}unsupported: input or output in a kernel
+    ! CHECK: fortran.f90:[[#@LINE+2]]:{{.*}}unsupported: input or output of a value that depends on the inputs
     ! CHECK-NEXT: in `m::talk`
     print *, x
     talk = x

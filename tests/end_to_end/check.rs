@@ -114,3 +114,34 @@ fn nothing_checked_is_not_a_pass() {
     assert!(folder.refusal(&["check", "f.c", "--kernel=f(in) -> out"]).contains("--range"));
     assert_eq!(folder.check(&["f.c", "--kernel=f(in) -> out", "--range=101,200"]), 1);
 }
+
+#[test]
+fn a_rule_is_checked_within_a_kernel_and_by_itself() {
+    let source = "double g(double x) { return x * x; }\n\
+                  double good(double x) { return 2 * x; }\n\
+                  double bad(double x, double *j) { *j = 2.001 * x; return x * x; }\n\
+                  double f(double x) { return x * g(x); }";
+    let folder = Folder::with("f.c", source);
+    for kernel in ["--kernel=f(in) -> out", "--effort=0"] {
+        assert_eq!(folder.check(&["f.c", kernel, "--rule=g=good", "--", "-O3"]), 1);
+        let message = folder.refusal(&["check", "f.c", kernel, "--rule=g=bad", "--", "-O3"]);
+        assert!(
+            message.contains("does not match") && message.contains("the rule `bad` for `g`"),
+            "{message}"
+        );
+    }
+}
+
+#[test]
+fn a_generated_function_can_be_a_rule() {
+    let source = format!(
+        "{KERNEL}\nvoid g(const double *x, double *y) {{ f((double[]){{x[0] * x[1], x[1] * x[1]}}, y); }}"
+    );
+    let folder = Folder::with("f.c", source);
+    for layout in ["--layout=row-major", "--layout=column-major"] {
+        assert_eq!(
+            folder.check(&["f.c", SPEC, "--kernel=g(in[2], out[2])", "--rule=f=f_jacobian", layout]),
+            2
+        );
+    }
+}

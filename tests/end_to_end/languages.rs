@@ -54,6 +54,26 @@ fn complex_models_hold_near_zero_and_far_out() {
 }
 
 #[test]
+fn c_loops() {
+    check_file("loops.c", "clang", &[], 18);
+}
+
+#[test]
+fn cpp_loops() {
+    check_file("loops.cpp", "clang++", &["-I/usr/include/eigen3"], 4);
+}
+
+#[test]
+fn rust_loops() {
+    check_file("loops.rs", "rustc", &[], 8);
+}
+
+#[test]
+fn fortran_loops() {
+    check_file("loops.f90", "flang", &[], 5);
+}
+
+#[test]
 fn c_control_flow_and_memory() {
     check_file("control.c", "clang", &[], 18);
 }

@@ -20,7 +20,20 @@ fn count(folder: &Folder, level: &str, name: &str) -> usize {
 #[test]
 fn a_chain_of_100_000_operations_compiles() {
     let folder = kernel("double y = x; for (int i = 0; i < 50000; i++) y = y * x + 0.25; return y;");
-    assert_eq!(folder.check(&["f.c", SPEC, "--point=0.5"]), 1);
+    assert_eq!(folder.check(&["f.c", SPEC, "--point=0.5", "--max-unroll=1000000"]), 1);
+}
+
+#[test]
+fn the_code_for_a_long_loop_does_not_depend_on_its_count() {
+    let code = |steps: &str| {
+        let folder = kernel(&format!(
+            "double y = x; for (int i = 0; i < {steps}; i++) y += 1e-9 * cos(y * x); return y;"
+        ));
+        // Far fewer steps than the longer loop has rounds.
+        let ir = folder.run("crout", &["f.c", SPEC, "-S", "--max-steps=90000"]);
+        ir.replace(steps, "N")
+    };
+    assert_eq!(code("7919"), code("987654321"));
 }
 
 #[test]
@@ -56,12 +69,7 @@ fn a_tables_size_does_not_matter() {
 fn what_never_ends_is_refused() {
     let cases = [
         ("for (;;) x += 1;", "never returns"),
-        ("for (unsigned i = 1; i != 0; i += 2); return x;", "--max-steps"),
-        (
-            "for (unsigned i = 1; i != 0; i += 2) x = x * x + x * i - sin(x); return x;",
-            "does a loop never end?",
-        ),
-        ("while (x > 1) x /= 2; return x;", "known only at run time"),
+        ("for (int on = 1; on;) x = x * x - sin(x); return x;", "never returns"),
         ("return f(x * x);", "--max-depth"),
         ("return x < 1 ? x : f(x - 1) + f(x - 2);", "--max-depth"),
     ];
@@ -74,7 +82,7 @@ fn what_never_ends_is_refused() {
 #[test]
 fn each_limit_is_raised_by_the_flag_that_it_names() {
     let source = "static double g(double x, int n) { return n ? x * g(x, n - 1) : x; }\n\
-                  void f(const double *x, double *y) { y[0] = y[1] = g(x[0], 20); for (int i = 0; i < 20 && y[0] < x[1]; i++) y[0] += x[0]; }";
+                  void f(const double *x, double *y) { y[0] = y[1] = g(x[0], 20); double a[20]; for (int i = 0; i < 20 && y[0] < x[1]; i++) y[0] += a[i] = x[0]; }";
     let folder = Folder::with("f.c", source);
     for flag in ["--max-steps", "--max-depth", "--max-nodes", "--max-rounds", "--max-entries"] {
         assert!(folder.refusal(&["f.c", "--kernel=f(in[2], out[2])", "-S", flag, "3"]).contains(flag));

@@ -5,13 +5,15 @@ use crate::support::{Folder, LEVELS, installed, repository, succeed};
 fn through_driver(file: &str, options: &[&str], flags: &[&str]) {
     let (folder, path) = (Folder::new(), repository(&format!("tests/programs/{file}")));
     folder.run("crout", &[&[&path, "-o", "program.o"], options, &["--"], flags].concat());
-    folder.run("clang++", &["program.o", "-pthread", "-o", "program"]);
+    folder.run("clang", &["-c", &repository("tests/programs/external.c")]);
+    folder.run("clang++", &["program.o", "external.o", "-pthread", "-o", "program"]);
     assert!(folder.run("./program", &[""; 0]).ends_with(" 0 wrong\n"));
 }
 
 fn through_plugin(file: &str, options: &str, level: &str) {
     let (folder, path) = (Folder::new(), repository(&format!("tests/programs/{file}")));
     let plugin = format!("-fpass-plugin={}", installed("--print-plugin"));
+    folder.run("clang", &["-c", &repository("tests/programs/external.c")]);
     let mut clang = folder.command(if file.ends_with(".c") { "clang" } else { "clang++" });
     clang.args([
         &plugin,
@@ -19,6 +21,7 @@ fn through_plugin(file: &str, options: &str, level: &str) {
         &installed("--print-include-dir"),
         level,
         &path,
+        "external.o",
         "-lm",
         "-pthread",
         "-o",
@@ -57,6 +60,71 @@ fn effects_and_failures_are_the_kernels() {
     for level in LEVELS {
         through_driver("effects.c", &[], &[level]);
         through_driver("throwing.cpp", &[], &[level]);
+    }
+}
+
+#[test]
+fn loops_blocks_and_rules_at_every_level() {
+    for level in LEVELS {
+        for file in ["loops.c", "calls.c", "blocks.c", "blocks.cpp"] {
+            through_driver(file, &["--effort=0"], &[level]);
+            through_plugin(file, "--effort 0", level);
+        }
+    }
+}
+
+#[test]
+fn loops_blocks_and_rules_under_the_other_options() {
+    for option in ["--cpu=native", "--fp=strict", "--order=reverse --style=ge", "--order=vlr --no-constants"]
+    {
+        for file in ["loops.c", "calls.c", "blocks.c"] {
+            through_driver(file, &option.split(' ').collect::<Vec<_>>(), &[]);
+        }
+    }
+}
+
+#[test]
+fn marks_survive_an_optimiser_that_runs_first() {
+    let (folder, include) = (Folder::new(), installed("--print-include-dir"));
+    for file in ["calls.c", "blocks.c"] {
+        let path = repository(&format!("tests/programs/{file}"));
+        folder.run(
+            "clang",
+            &["-O3", "-g", "-fPIC", "-c", "-emit-llvm", "-I", &include, &path, "-o", "program.bc"],
+        );
+        folder.run("crout", &["program.bc", "--effort=0", "-o", "program.ll"]);
+        folder
+            .run("clang", &["program.ll", &repository("tests/programs/external.c"), "-lm", "-o", "program"]);
+        assert!(folder.run("./program", &[""; 0]).ends_with(" 0 wrong\n"));
+    }
+}
+
+#[test]
+fn a_block_in_fortran() {
+    let (folder, path) = (Folder::new(), repository("tests/programs/blocks.f90"));
+    let (rule, plugin) = (
+        "--rule=stairs(in[2],out[2])=stairs_jacobian",
+        format!("-fpass-plugin={}", installed("--print-plugin")),
+    );
+    for level in LEVELS {
+        folder.run("crout", &[&path, rule, "-o", "program.o", "--", level]);
+        folder.run("flang", &["program.o", "-o", "by_driver"]);
+        succeed(
+            folder.command("flang").args([&plugin, level, &path, "-o", "by_plugin"]).env("CROUT_FLAGS", rule),
+        );
+        for program in ["./by_driver", "./by_plugin"] {
+            assert!(folder.run(program, &[""; 0]).ends_with(" 0 wrong\n"));
+        }
+    }
+}
+
+#[test]
+fn a_block_in_rust() {
+    let folder = Folder::with("main.c", "int run(void); int main(void) { return run(); }");
+    for level in ["-Copt-level=0", "-Copt-level=1", "-Copt-level=3"] {
+        folder.run("crout", &[&repository("tests/programs/blocks.rs"), "-o", "./blocks.so", "--", level]);
+        folder.run("clang", &["main.c", "./blocks.so", "-o", "program"]);
+        assert_eq!(folder.run("./program", &[""; 0]), "0 wrong\n");
     }
 }
 

@@ -40,7 +40,8 @@ struct State {
 
 // kernel: pendulum(in[3], param, out[2])
 pub fn pendulum(x: &[f64; 3], steps: u32, y: &mut [f64; 2]) {
-    let step = |s: State, _| State { angle: s.angle + 0.1 * s.rate, rate: s.rate - 0.1 * x[2] * s.angle.sin() };
+    let step =
+        |s: State, _| State { angle: s.angle + 0.1 * s.rate, rate: s.rate - 0.1 * x[2] * s.angle.sin() };
     let end = (0..steps).fold(State { angle: x[0], rate: x[1] }, step);
     *y = [end.angle, end.rate];
 }

@@ -35,6 +35,8 @@ pub extern "C" fn run() -> i32 {
     let (u, mut blocks) = (std::hint::black_box([1.0, 2.0, 3.0, 4.0]), [[0.0; 4]; 2]);
     assert_eq!(assemble(&u, std::hint::black_box(&[1, 1]), &mut blocks), 40.0);
     assert_eq!(blocks, [[4.0, 0.0, 0.0, 4.0], [4.0, 3.0, 0.0, 8.0]]);
-    assert!(std::panic::catch_unwind(move || assemble(&u, std::hint::black_box(&[1, 9]), &mut { blocks })).is_err());
+    assert!(std::panic::catch_unwind(move || assemble(&u, std::hint::black_box(&[1, 9]), &mut { blocks }))
+        .is_err());
+    println!("0 wrong");
     0
 }
