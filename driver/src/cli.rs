@@ -5,7 +5,7 @@ use std::fmt::Display;
 use std::path::PathBuf;
 
 use clap::error::ErrorKind;
-use clap::{Args, CommandFactory, Parser, Subcommand, ValueEnum};
+use clap::{Args, CommandFactory, Parser, Subcommand};
 use crout_llvm::spec::Spec;
 use crout_llvm::{Error, Options, Result};
 
@@ -124,14 +124,6 @@ pub struct Compile {
     /// Write the new functions alone, to link beside a build by another compiler
     #[arg(long)]
     pub only_generated: bool,
-    /// The functions to generate
-    #[arg(long, value_enum, value_delimiter = ',', default_value = "jacobian", ignore_case = true)]
-    generate: Vec<Product>,
-}
-
-#[derive(Clone, Copy, ValueEnum)]
-enum Product {
-    Jacobian,
 }
 
 impl Source {

@@ -38,27 +38,31 @@ template <class T, T function> __attribute__((used)) T const crout_keep_<T, func
 template <class T> T crout_decay_(T);
 }
 #define CROUT_WITNESS_ &crout_mark_<0>::witness
-/* An annotation alone would not make clang emit a static or inline function. */
-#define CROUT_RULE(spec, jacobian)                                  \
-    __attribute__((noinline, annotate("crout.rule:" spec, jacobian, \
-                                      &crout_keep_<__decltype(crout_decay_(jacobian)), jacobian>::pointer)))
+#define CROUT_KEEP_(function)
+#define CROUT_NAME_(function) function, &crout_keep_<__decltype(crout_decay_(function)), function>::pointer
 #else
 void CROUT_NO_PASS_(void);
 #define CROUT_WITNESS_ &(void (*)(void)){CROUT_NO_PASS_}
 #define CROUT_JOIN_(a, b) a##b
-#define CROUT_KEEP_(name, line) static void (*const CROUT_JOIN_(name, line))(void) __attribute__((used))
-#define CROUT_RULE(spec, jacobian)                                           \
-    CROUT_KEEP_(crout_keep_##jacobian, __LINE__) = (void (*)(void))jacobian; \
-    __attribute__((noinline, annotate("crout.rule:" spec, jacobian)))
+#define CROUT_KEEP_AT_(name, line) static void (*const CROUT_JOIN_(name, line))(void) __attribute__((used))
+#define CROUT_KEEP_(function) CROUT_KEEP_AT_(crout_keep_##function, __LINE__) = (void (*)(void))function;
+#define CROUT_NAME_(function) function
 #endif
 
 #define CROUT_KERNEL(spec) __attribute__((used, annotate("crout.kernel:" spec, CROUT_WITNESS_)))
+
+/* An annotation alone would not make clang emit a static or inline function, so something else keeps it. */
+#define CROUT_RULE(spec, jacobian) \
+    CROUT_KEEP_(jacobian) __attribute__((noinline, annotate("crout.rule:" spec, CROUT_NAME_(jacobian))))
+#define CROUT_RULE_WITH_HESSIAN(spec, jacobian, hessian) \
+    CROUT_KEEP_(hessian) CROUT_RULE(spec, jacobian) __attribute__((annotate("crout.hessian:", CROUT_NAME_(hessian))))
 
 #else
 
 /* Other compilers link with what `crout --only-generated` makes of the same file. */
 #define CROUT_KERNEL(spec)
 #define CROUT_RULE(spec, jacobian)
+#define CROUT_RULE_WITH_HESSIAN(spec, jacobian, hessian)
 
 #endif
 /* No library defines a block's marks, and their symbols tell the linker's reader why. */

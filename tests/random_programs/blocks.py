@@ -24,7 +24,8 @@ def marked_function(rng: random.Random, name: str, outer: Scope, shared: list[s.
         if parameter.forwarded or parameter.aliases:
             bind(scope, parameter, OUTSIDE)
     code = Code(rng, scope, itertools.count())
-    body = code.scalar() + code.one_of({"array": 2, "record": 1, "counter": 1, "scalar": 1})
+    body = code.workspace(2) + code.scalar()
+    body += code.one_of({"array": 2, "record": 1, "counter": 1, "scalar": 1})
 
     cell = code.inner()
     cell.scope.depth, cell.scope.damped = 0, True

@@ -102,7 +102,7 @@ def helper(rng: random.Random, name: str, outer: Scope, shared: list[s.Parameter
     for parameter in parameters:
         bind(scope, parameter, OUTSIDE)
     code = Code(rng, scope, itertools.count())
-    body = code.sequence(rng.randint(1, 3))
+    body = code.workspace(STATE_LENGTH) + code.sequence(rng.randint(1, 3))
     if scope.features and code.chance(0.5):
         body += code.featured()
     function.body = body + code.assignment() + code.jump("return")
@@ -124,7 +124,7 @@ def kernel(rng: random.Random, name: str, outer: Scope, shared: list[s.Parameter
             scope.inputs += [s.Element(variable, k) for k in range(parameter.length)]
 
     code = Code(rng, scope, itertools.count())
-    body = code.scalar()
+    body = code.workspace(STATE_LENGTH) + code.scalar()
     # Outputs are set first, so that they can be read and any early return leaves them defined.
     for parameter in outputs:
         body += [s.Assign(cell, code.real(1)) for cell in elements(parameter)]

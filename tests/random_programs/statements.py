@@ -122,6 +122,10 @@ class Statements(Expressions):
         self.own(s.Decay(variable), variable, length)
         return [s.Declare("double", variable.name, cells, length)], self.scope.regions[-1]
 
+    def workspace(self, length: int) -> Block:
+        """A local array to write to, where calls make the global read-only."""
+        return self.local_array(length)[0] if self.scope.features & {"calls", "rules"} else []
+
     def own(self, pointer: s.Expression, owner: s.Variable, length: int) -> None:
         self.scope.regions.append(Region(pointer, length, True, frozenset({owner.name})))
 

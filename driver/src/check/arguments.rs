@@ -4,66 +4,24 @@ use std::collections::BTreeMap;
 use std::ffi::c_void;
 
 use crout_graph::expr::Scalar;
+use crout_llvm::contiguous_descriptor;
+use crout_llvm::function::Array;
 use crout_llvm::interface::{Access, Interface, Parameter, Passing, Primitive};
 use crout_llvm::spec::{Field, Intent, Word};
 use fastrand::Rng;
 
 use super::Thunk;
+use super::buffer::Buffer;
 use crate::cli::{Sampling, usage_error};
 
-/// Room for an array whose length is not known, and before it for negative indices.
+/// Room for an array whose length is not known.
 const ROOM: usize = 1 << 13;
-const MARGIN: usize = 256;
-
-/// Aligned for any vector load.
-#[derive(Clone, Copy)]
-#[repr(align(64))]
-struct Line([u8; 64]);
-
-#[derive(Clone)]
-struct Buffer(Vec<Line>);
-
-impl Buffer {
-    fn new(size: usize) -> Self {
-        Self(vec![Line([0; 64]); (MARGIN + size) / 64 + 2])
-    }
-
-    fn start(&mut self) -> *mut c_void {
-        self.0.as_mut_ptr().wrapping_byte_add(MARGIN).cast()
-    }
-
-    fn put_bytes(&mut self, offset: i64, bytes: &[u8]) {
-        for (at, &byte) in (MARGIN.wrapping_add_signed(offset as isize)..).zip(bytes) {
-            self.0.get_mut(at / 64).into_iter().for_each(|line| line.0[at % 64] = byte);
-        }
-    }
-
-    fn put(&mut self, offset: i64, scalar: Scalar, value: f64) {
-        match scalar {
-            Scalar::F32 => self.put_bytes(offset, &(value as f32).to_le_bytes()),
-            Scalar::F64 => self.put_bytes(offset, &value.to_le_bytes()),
-            Scalar::Int(_) => {
-                self.put_bytes(offset, &(value as i128).to_le_bytes()[..scalar.bytes() as usize])
-            }
-        }
-    }
-
-    fn get(&self, offset: i64, scalar: Scalar) -> f64 {
-        let start = MARGIN + offset as usize;
-        let byte = |skip: usize| self.0[(start + skip) / 64].0[(start + skip) % 64];
-        if scalar == Scalar::F32 {
-            f32::from_le_bytes(std::array::from_fn(byte)).into()
-        } else {
-            f64::from_le_bytes(std::array::from_fn(byte))
-        }
-    }
-}
 
 /// A buffer is named by its argument and by the offsets of the pointers that lead to it.
 type Key = (usize, Vec<i64>);
 
 pub struct Arguments<'a> {
-    interface: &'a Interface,
+    pub interface: &'a Interface,
     /// As they are before each call.
     pristine: BTreeMap<Key, Buffer>,
     /// The value of each integer that decides how often a loop runs.
@@ -124,7 +82,15 @@ impl<'a> Arguments<'a> {
             accesses.extend(pieces.iter().flat_map(|piece| &piece.members).map(access));
         }
         if matches!(parameter.passing, Passing::Descriptor) {
-            accesses.clear();
+            let elements = Access {
+                hops: Vec::new(),
+                offset: 0,
+                scalar: precision,
+                is_indexed: true,
+                is_write: false,
+                is_count: false,
+            };
+            accesses = Vec::from_iter((parameter.word == Word::Param).then_some(elements));
         }
         let field_ends = parameter
             .word
@@ -186,10 +152,8 @@ impl<'a> Arguments<'a> {
         }
     }
 
-    /// The outputs, and the Jacobian buffer, which starts out as NaN.
-    pub fn call(&self, thunk: Thunk, point: &[f64]) -> (Vec<f64>, Vec<f64>) {
-        let Interface { precision, inputs, outputs, ref parameters, .. } = *self.interface;
-        let element = precision.bytes() as usize;
+    /// The memory as a call at this point finds it.
+    fn at(&self, point: &[f64]) -> BTreeMap<Key, Buffer> {
         let mut buffers = self.pristine.clone();
         for (at, hops) in self.pristine.keys().filter(|(_, hops)| !hops.is_empty()) {
             let address = buffers
@@ -204,14 +168,28 @@ impl<'a> Arguments<'a> {
                 .put_bytes(*hop, &address.to_le_bytes());
         }
         for ((at, offset), &value) in self.places(Intent::is_input).zip(point) {
-            buffers
-                .get_mut(&(at, Vec::new()))
-                .expect("each argument has a buffer")
-                .put(offset, precision, value);
+            buffers.get_mut(&(at, Vec::new())).expect("each argument has a buffer").put(
+                offset,
+                self.interface.precision,
+                value,
+            );
         }
-        let (mut result, mut jacobian) = (Buffer::new(ROOM), Buffer::new(inputs * outputs * element));
-        jacobian.0.fill(Line([0xff; 64]));
+        buffers
+    }
 
+    /// The bytes of each value that a batch's array holds of an argument at this point.
+    pub fn elements(&self, argument: usize, array: &Array, point: &[f64]) -> Vec<Vec<u8>> {
+        let (buffer, scalar) =
+            (&self.at(point)[&(argument, Vec::new())], array.scalar.unwrap_or(self.interface.precision));
+        let fields = self.places(|_| true).filter(|place| place.0 == argument).map(|place| place.1);
+        let plain = (0..).step_by(scalar.bytes() as usize);
+        fields.chain(plain).take(array.count).map(|offset| buffer.bytes(offset, scalar)).collect()
+    }
+
+    /// Returns the outputs that are in the kernel's own arguments and returned value.
+    pub fn call(&self, thunk: Thunk, point: &[f64], extras: &mut [Buffer]) -> Vec<f64> {
+        let Interface { precision, outputs, ref parameters, .. } = *self.interface;
+        let (mut buffers, mut result) = (self.at(point), Buffer::new(ROOM));
         let mut descriptors = Vec::new();
         let mut starts: Vec<*mut c_void> = buffers
             .iter_mut()
@@ -223,11 +201,12 @@ impl<'a> Arguments<'a> {
             .zip(parameters)
             .filter(|(_, parameter)| matches!(parameter.passing, Passing::Descriptor))
         {
-            let mut described = descriptor(*start, precision, &parameter.word.fields()[0].extents);
+            let mut described = descriptor(*start, precision, &parameter.extents);
             *start = described.start();
             descriptors.push(described);
         }
-        starts.extend([result.start(), jacobian.start()]);
+        starts.push(result.start());
+        starts.extend(extras.iter_mut().map(Buffer::start));
         // SAFETY: the buffers are laid out as the thunk expects, and this runs in a child process
         // in case the kernel strays from them.
         unsafe { thunk(starts.as_ptr()) };
@@ -235,12 +214,9 @@ impl<'a> Arguments<'a> {
         let stored = self
             .places(Intent::is_output)
             .map(|(at, offset)| buffers[&(at, Vec::new())].get(offset, precision));
-        let read = |buffer: &Buffer, count: usize| {
-            (0..count).map(|index| buffer.get((index * element) as i64, precision)).collect::<Vec<_>>()
-        };
         let mut values: Vec<f64> = stored.collect();
-        values.extend(read(&result, outputs - values.len()));
-        (values, read(&jacobian, inputs * outputs))
+        values.extend((0..outputs - values.len()).map(|index| result.element(index, precision)));
+        values
     }
 
     /// The argument and offset of each input or each output.
@@ -260,18 +236,7 @@ impl<'a> Arguments<'a> {
 
 /// Flang's descriptor of a contiguous array.
 fn descriptor(elements: *mut c_void, precision: Scalar, extents: &[usize]) -> Buffer {
-    const VERSION: u64 = 20240719;
-    let type_code = if precision == Scalar::F32 { 27 } else { 28 };
-    let mut words = vec![
-        elements.expose_provenance() as u64,
-        precision.bytes(),
-        VERSION | (extents.len() as u64) << 32 | type_code << 40,
-    ];
-    let mut stride = precision.bytes();
-    for &extent in extents {
-        words.extend([1, extent as u64, stride]);
-        stride *= extent as u64;
-    }
+    let words = contiguous_descriptor(elements.expose_provenance() as u64, precision, extents);
     let mut buffer = Buffer::new(8 * words.len());
     buffer.put_bytes(0, &words.into_iter().flat_map(u64::to_le_bytes).collect::<Vec<_>>());
     buffer

@@ -1,15 +1,18 @@
 //! `crout check`: runs a kernel and its Jacobian, and compares with differences of the kernel.
 
 mod arguments;
+mod buffer;
 mod differences;
 mod isolate;
+mod products;
 mod tally;
 
 use std::ffi::c_void;
 
+use crout_llvm::function::Function;
 use crout_llvm::interface::Interface;
 use crout_llvm::unit::Unit;
-use crout_llvm::{Error, Result, Summary, architecture, host_triple};
+use crout_llvm::{Error, Product, Result, Summary, architecture, host_triple};
 use fastrand::Rng;
 
 use crate::cli::{Sampling, Source, usage_error};
@@ -17,6 +20,7 @@ use crate::output::{Pending, scratch, to_stdout};
 use arguments::Arguments;
 use differences::Ladder;
 use isolate::in_child;
+use products::Caller;
 use tally::Tally;
 
 type Thunk = unsafe extern "C" fn(buffers: *const *mut c_void);
@@ -51,25 +55,36 @@ pub fn check(unit: &Unit<'_>, summary: &Summary, source: &Source, sampling: &Sam
     let library = unsafe { libloading::Library::new(&path) }.map_err(unloadable)?;
 
     let mut failures = Vec::new();
+    // SAFETY: the pipeline gave each of these symbols this type, and `library` outlives their use.
+    let thunk = |name: String| unsafe {
+        library.get::<Thunk>(name.as_bytes()).map(|symbol| *symbol).map_err(Error::internal)
+    };
     for report in &summary.kernels {
-        // SAFETY: the pipeline gave both symbols this type, and `library` outlives their use.
-        let [kernel, jacobian] = report
-            .thunks()
-            .map(|name| unsafe { library.get::<Thunk>(name.as_bytes()).map(|symbol| *symbol) });
-        let subject = Subject {
-            interface: &report.interface,
-            kernel: kernel.map_err(Error::internal)?,
-            jacobian: jacobian.map_err(Error::internal)?,
-        };
-        let tally = subject.check(sampling);
-        let origin = if report.stats.is_none() { " (as the input defines it)" } else { "" };
-        to_stdout(format!("{}_jacobian{origin}: {tally}", report.interface.name).as_bytes())?;
-        let blame = |error: Error, rule: &String| {
-            error.help(format_args!("it relies on the rule {rule}, which may be at fault"))
-        };
-        failures.extend(
-            tally.failure(&report.interface.name).map(|error| report.rules.iter().fold(error, blame)),
-        );
+        let generated: Vec<(&Function, Thunk)> = report
+            .functions
+            .iter()
+            .map(|function| Ok((function, thunk(function.thunk())?)))
+            .collect::<Result<_>>()?;
+        for &(function, own) in &generated {
+            let jacobian = generated
+                .iter()
+                .copied()
+                .find(|other| function.product == Product::Hessian && other.0.product == Product::Jacobian);
+            let tally = Subject {
+                interface: &report.interface,
+                kernel: thunk(report.interface.thunk())?,
+                generated: (function, own),
+                jacobian,
+            }
+            .check(sampling);
+            let origin = if function.stats.is_none() { " (as the input defines it)" } else { "" };
+            to_stdout(format!("{}{origin}: {tally}", function.symbol).as_bytes())?;
+            let blame = |error: Error, rule: &String| {
+                error.help(format_args!("it relies on the rule {rule}, which may be at fault"))
+            };
+            failures
+                .extend(tally.failure(&function.symbol).map(|error| report.rules.iter().fold(error, blame)));
+        }
     }
     failures.into_iter().next().map_or(Ok(()), Err)
 }
@@ -77,7 +92,9 @@ pub fn check(unit: &Unit<'_>, summary: &Summary, source: &Source, sampling: &Sam
 struct Subject<'a> {
     interface: &'a Interface,
     kernel: Thunk,
-    jacobian: Thunk,
+    generated: (&'a Function, Thunk),
+    /// For a Hessian, the function whose weighted rows it is the Jacobian of.
+    jacobian: Option<(&'a Function, Thunk)>,
 }
 
 impl Subject<'_> {
@@ -109,32 +126,40 @@ impl Subject<'_> {
 
     /// A seeded point outside the kernel's domain is passed over; a given one is reported.
     fn check_point(&self, point: &[f64], arguments: &Arguments<'_>, is_given: bool, tally: &mut Tally) {
-        let Interface { precision, inputs, outputs, .. } = *self.interface;
+        let Interface { precision, inputs, outputs: rows, .. } = *self.interface;
         let point: Vec<f64> = point.iter().map(|&value| precision.round(value)).collect();
-        let Some(values) = in_child(is_given, || arguments.call(self.kernel, &point).0) else {
+        let caller = |(function, thunk)| Caller { arguments, function, thunk };
+        let weights: Vec<f64> = (0..rows).map(|row| [1.0, -0.5, 0.75, 1.25, -1.5][row % 5]).collect();
+        let function = |point: &[f64]| match self.jacobian {
+            None => arguments.call(self.kernel, point, &mut []),
+            Some(jacobian) => {
+                let entries = caller(jacobian).jacobians(point).split_off(rows);
+                (0..inputs)
+                    .map(|column| {
+                        entries.chunks(inputs).zip(&weights).map(|(row, weight)| weight * row[column]).sum()
+                    })
+                    .collect()
+            }
+        };
+        let both = || [arguments.call(self.kernel, &point, &mut []), function(&point)].concat();
+        let Some(mut values) = in_child(is_given, both) else {
             return tally.skip(is_given, &point, "the kernel itself aborts there");
         };
         if !values.iter().all(|value| value.is_finite()) {
             return tally.skip(is_given, &point, "the kernel's own outputs are not finite there");
         }
-        let Some(results) =
-            in_child(true, || <[Vec<f64>; 2]>::from(arguments.call(self.jacobian, &point)).concat())
-        else {
+        let values = values.split_off(rows);
+        let claim = || match self.jacobian {
+            None => caller(self.generated).jacobians(&point),
+            Some(_) => [values.clone(), caller(self.generated).hessian(&point, &weights)].concat(),
+        };
+        let (outputs, Some(claims)) = (values.len(), in_child(true, claim)) else {
             return tally.crash(&point);
         };
-        let (claimed_values, jacobian) = results.split_at(outputs);
-        let entry = |row: usize, column: usize| {
-            jacobian
-                [if self.interface.is_column_major { column * outputs + row } else { row * inputs + column }]
-        };
-
         let ladders: Vec<Ladder> = (0..inputs)
             .map(|column| {
-                let evaluate = |value: f64| {
-                    arguments
-                        .call(self.kernel, &[&point[..column], &[value], &point[column + 1..]].concat())
-                        .0
-                };
+                let evaluate =
+                    |value: f64| function(&[&point[..column], &[value], &point[column + 1..]].concat());
                 Ladder::climb(point[column], precision, &values, |places| {
                     // One process serves for all, unless the kernel aborts at some.
                     let together =
@@ -150,6 +175,13 @@ impl Subject<'_> {
                 })
             })
             .collect();
-        tally.add_point(&point, &values, claimed_values, &ladders, entry);
+        tally.add_point();
+        for (claimed_values, entries) in
+            claims.chunks(outputs * (1 + inputs)).map(|claim| claim.split_at(outputs))
+        {
+            tally.judge_all(&point, &values, claimed_values, &ladders, |row, column| {
+                entries[row * inputs + column]
+            });
+        }
     }
 }

@@ -59,7 +59,11 @@ impl Tally {
         self.differ(f64::INFINITY, format!("it crashes at {}, where the kernel does not", list(point)));
     }
 
-    pub fn add_point(
+    pub fn add_point(&mut self) {
+        self.points += 1;
+    }
+
+    pub fn judge_all(
         &mut self,
         point: &[f64],
         values: &[f64],
@@ -67,7 +71,6 @@ impl Tally {
         ladders: &[Ladder],
         entry: impl Fn(usize, usize) -> f64,
     ) {
-        self.points += 1;
         if let Some(printed) = &mut self.printed {
             *printed += &format!("  at {}\n  {:>12} | Jacobian\n", list(point), "output");
             for (row, value) in claimed_values.iter().enumerate() {
@@ -204,9 +207,7 @@ impl Tally {
 
     pub fn failure(&self, name: &str) -> Option<Error> {
         if self.differing > 0 {
-            return Some(Error::invalid(format_args!(
-                "`{name}_jacobian` does not match differences of the kernel"
-            )));
+            return Some(Error::invalid(format_args!("`{name}` does not match differences of the kernel")));
         }
         let reason = if self.last_skip.is_empty() {
             "the differences do not converge"
@@ -214,7 +215,7 @@ impl Tally {
             self.last_skip.trim_end_matches(" there")
         };
         self.is_empty().then(|| {
-            Error::invalid(format_args!("`{name}_jacobian` could not be checked at these points: {reason}"))
+            Error::invalid(format_args!("`{name}` could not be checked at these points: {reason}"))
                 .help("give a point in the kernel's domain with --point or --range, and its parameters with --param")
         })
     }

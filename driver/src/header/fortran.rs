@@ -25,6 +25,12 @@ pub fn render(stem: &str, declarations: &[Declaration<'_>]) -> Result<String> {
         }
         text += "  end type\n";
     }
+    for (name, length) in declarations.iter().flat_map(|declaration| &declaration.tables) {
+        text += &format!(
+            "\n  integer(c_int32_t), protected, bind(c, name=\"{name}\") :: &\n    {}({length})\n",
+            identifier(name)
+        );
+    }
     for declaration in declarations {
         text += &declare(declaration)?;
     }
@@ -50,13 +56,21 @@ fn declare(declaration: &Declaration<'_>) -> Result<String> {
             }
             Kind::Fixed { bits } => spell(Primitive::Int { bits: *bits, signed: true })?,
             Kind::Opaque { .. } => "type(*), dimension(*)".to_owned(),
+            Kind::Size => "integer(c_size_t), value".to_owned(),
+            Kind::Matrix { extents } if extents.is_empty() => format!("{float}, dimension(*), intent(inout)"),
+            Kind::Matrix { extents } => {
+                format!("{float}{}, intent(out)", list(extents.iter().map(usize::to_string).collect()))
+            }
+            Kind::Points { primitive, intent: own } => {
+                format!("{}, dimension(*){}", spell(*primitive)?, intent(*own))
+            }
         })
     };
     let unit = if declaration.returned.is_some() { "function" } else { "subroutine" };
-    let names: String =
-        declaration.parameters.iter().map(|(name, _)| format!("{name}, &\n        ")).collect();
+    let names =
+        Vec::from_iter(declaration.parameters.iter().map(|(name, _)| &name[..])).join(", &\n        ");
     let mut text = format!(
-        "\n  interface\n    ! {}\n    {unit} {name}( &\n        {names}jac) &\n        bind(c, name=\"{symbol}\")\n      import\n",
+        "\n  interface\n    ! {}\n    {unit} {name}( &\n        {names}) &\n        bind(c, name=\"{symbol}\")\n      import\n",
         declaration.summary()
     );
     for (name, kind) in &declaration.parameters {
@@ -68,12 +82,6 @@ fn declare(declaration: &Declaration<'_>) -> Result<String> {
         };
         text += &format!("      {} :: {name}\n", type_of(kind, ", value")?);
     }
-    let (rows, columns) = if interface.is_column_major {
-        (interface.outputs, interface.inputs)
-    } else {
-        (interface.inputs, interface.outputs)
-    };
-    text += &format!("      {float}, dimension({rows}, {columns}), intent(out) :: jac\n");
     if let Some(kind) = &declaration.returned {
         text += &format!("      {} :: {name}\n", type_of(kind, "")?);
     }

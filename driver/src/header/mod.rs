@@ -4,12 +4,16 @@ mod c;
 mod fortran;
 mod rust;
 
+use std::collections::HashSet;
 use std::path::Path;
 
+use crout_graph::accumulate::Layout;
 use crout_graph::expr::Scalar;
+use crout_graph::placement::Leading;
+use crout_llvm::function::{Extra, Function};
 use crout_llvm::interface::{Interface, Parameter, Passing, Primitive, Record};
 use crout_llvm::spec::{Intent, Word};
-use crout_llvm::{Error, Report, Result, architecture};
+use crout_llvm::{Error, Product, Report, Result, architecture};
 
 use crate::cli::usage_error;
 use crate::output::Pending;
@@ -31,10 +35,21 @@ impl<'a> Header<'a> {
     }
 
     pub fn prepare(&self, reports: &[Report], triple: &str) -> Result<Pending> {
-        let declarations: Vec<Declaration<'_>> = reports
-            .iter()
-            .map(|report| Declaration::new(&report.interface, triple))
-            .collect::<Result<_>>()?;
+        let mut declarations = Vec::new();
+        for report in reports {
+            let mut known = HashSet::new();
+            for function in &report.functions {
+                let mut declaration = Declaration::new(&report.interface, function, triple)?;
+                declaration.structs.retain(|record| known.insert(record.name.clone()));
+                declaration.tables = function
+                    .tables
+                    .iter()
+                    .filter(|table| known.insert(table.0.clone()))
+                    .map(|(name, numbers)| (&name[..], numbers.len()))
+                    .collect();
+                declarations.push(declaration);
+            }
+        }
         let stem = self
             .path
             .file_stem()
@@ -48,9 +63,11 @@ impl<'a> Header<'a> {
 /// A generated function as C sees it.
 struct Declaration<'a> {
     interface: &'a Interface,
-    /// The types that it passes or returns by value.
+    function: &'a Function,
+    /// The types that it passes or returns by value, and its constants with their lengths, unless an earlier one has them.
     structs: Vec<Struct>,
-    /// Without the Jacobian.
+    tables: Vec<(&'a str, usize)>,
+
     parameters: Vec<(String, Kind)>,
     returned: Option<Kind>,
 }
@@ -81,55 +98,108 @@ enum Kind {
     Opaque {
         is_written: bool,
     },
+    Size,
+    /// An array of the result; with no extents, they are known only at run time.
+    Matrix {
+        extents: Vec<usize>,
+    },
+    /// One of a batch's arrays.
+    Points {
+        primitive: Primitive,
+        intent: Intent,
+    },
 }
 
 impl<'a> Declaration<'a> {
-    fn new(interface: &'a Interface, triple: &str) -> Result<Self> {
-        let mut declaration = Self { interface, structs: Vec::new(), parameters: Vec::new(), returned: None };
-        let is_x86 = architecture(triple) == "x86_64";
-        for (at, parameter) in interface.parameters.iter().enumerate() {
-            let name = parameter_name(parameter, at);
-            match &parameter.passing {
-                // C would put two narrow values in one register.
-                Passing::Registers(pieces)
-                    if pieces.len() > 1
-                        && pieces[0].size < 8
-                        && matches!(
-                            pieces[1].members[0].1,
-                            Primitive::Float(Scalar::F32) | Primitive::Int { bits: ..64, .. }
-                        ) =>
-                {
-                    for (piece, record) in pieces.iter().enumerate() {
-                        let kind = declaration.value(&format!("{name}_{piece}"), members_of(record));
-                        declaration.parameters.push((format!("{name}_{piece}"), kind));
-                    }
+    fn new(interface: &'a Interface, function: &'a Function, triple: &str) -> Result<Self> {
+        let (structs, tables, parameters, returned) = Default::default();
+        let mut declaration = Self { interface, function, structs, tables, parameters, returned };
+        let (is_x86, is_batch) = (architecture(triple) == "x86_64", function.product == Product::Batch);
+        if !is_batch {
+            (0..interface.parameters.len()).try_for_each(|at| declaration.add_argument(at, is_x86))?;
+            declaration.add_returned(is_x86)?;
+        }
+        for extra in &function.extras {
+            let (name, kind) = match extra {
+                &Extra::Shared(at) => {
+                    declaration.add_argument(at, is_x86)?;
+                    continue;
                 }
-                Passing::Registers(pieces) => {
-                    let kind = declaration.value(&name, pieces.iter().flat_map(members_of).collect());
-                    declaration.parameters.push((name, kind));
+                Extra::Count => ("count".to_owned(), Kind::Size),
+                Extra::Stride => ("stride".to_owned(), Kind::Size),
+                Extra::Leading => ("leading".to_owned(), Kind::Size),
+                Extra::Array(array) => {
+                    let primitive = match array.scalar.unwrap_or(interface.precision) {
+                        Scalar::Int(bits) => Primitive::Int { bits, signed: true },
+                        float => Primitive::Float(float),
+                    };
+                    let name = array.argument.map_or("returned".to_owned(), |at| {
+                        parameter_name(&interface.parameters[at], at) + "s"
+                    });
+                    (name, Kind::Points { primitive, intent: array.intent })
                 }
-                Passing::Stack(record) => {
-                    let kind = declaration.value(&name, declaration.contents(parameter, record));
-                    declaration.parameters.push((name, kind));
+                Extra::Seeds(name, extents) => {
+                    ((*name).to_owned(), Kind::Array { intent: Intent::In, extents: extents.clone() })
                 }
-                Passing::Result(record)
-                    if record.size > if is_x86 { 16 } else { 32 }
-                        || record.size > 16 && !is_all_floats(&declaration.contents(parameter, record)) =>
-                {
-                    declaration.returned =
-                        Some(declaration.value("result", declaration.contents(parameter, record)));
+                Extra::Matrix(name, _) if is_batch || function.leading != Leading::Tight => {
+                    (name.clone(), Kind::Matrix { extents: Vec::new() })
                 }
-                // C would return this in registers, but on x86-64 the hidden pointer is an ordinary first argument.
-                Passing::Result(_) if !is_x86 => return Err(inexpressible(interface)),
-                Passing::Result(_) | Passing::ArrayResult => {
-                    declaration.parameters.insert(0, ("result".to_owned(), by_reference(parameter)))
-                }
+                Extra::Matrix(name, extents) => (name.clone(), Kind::Matrix { extents: extents.clone() }),
+            };
+            declaration.parameters.push((name, kind));
+        }
+        Ok(declaration)
+    }
 
-                Passing::Pointer | Passing::Descriptor => {
-                    declaration.parameters.push((name, by_reference(parameter)))
+    fn add_argument(&mut self, at: usize, is_x86: bool) -> Result<()> {
+        let (interface, is_batch) = (self.interface, self.function.product == Product::Batch);
+        let parameter = &interface.parameters[at];
+        let name = parameter_name(parameter, at);
+        match &parameter.passing {
+            // C would put two narrow values in one register, and a batch may have no room left for both.
+            Passing::Registers(pieces)
+                if pieces.len() > 1
+                    && (is_batch
+                        || pieces[0].size < 8
+                            && matches!(
+                                pieces[1].members[0].1,
+                                Primitive::Float(Scalar::F32) | Primitive::Int { bits: ..64, .. }
+                            )) =>
+            {
+                for (piece, record) in pieces.iter().enumerate() {
+                    let kind = self.value(&format!("{name}_{piece}"), members_of(record));
+                    self.parameters.push((format!("{name}_{piece}"), kind));
                 }
             }
+            Passing::Registers(pieces) => {
+                let kind = self.value(&name, pieces.iter().flat_map(members_of).collect());
+                self.parameters.push((name, kind));
+            }
+            Passing::Stack(record) => {
+                let kind = self.value(&name, self.contents(parameter, record));
+                self.parameters.push((name, kind));
+            }
+            Passing::Result(_) if is_batch => self.parameters.push((name, by_reference(parameter))),
+            Passing::Result(record)
+                if record.size > if is_x86 { 16 } else { 32 }
+                    || record.size > 16 && !is_all_floats(&self.contents(parameter, record)) =>
+            {
+                self.returned = Some(self.value("result", self.contents(parameter, record)));
+            }
+            // C would return this in registers, but on x86-64 the hidden pointer is an ordinary first argument.
+            Passing::Result(_) if !is_x86 => return Err(inexpressible(interface)),
+            Passing::Result(_) | Passing::ArrayResult => {
+                self.parameters.insert(0, ("result".to_owned(), by_reference(parameter)))
+            }
+
+            Passing::Pointer | Passing::Descriptor => self.parameters.push((name, by_reference(parameter))),
         }
+
+        Ok(())
+    }
+
+    fn add_returned(&mut self, is_x86: bool) -> Result<()> {
+        let interface = self.interface;
         let returned = &interface.returned;
         if !returned.is_empty() {
             // Each register that x86-64 returns in stands for eight bytes of the struct.
@@ -148,12 +218,10 @@ impl<'a> Declaration<'a> {
             if is_x86 && returned.len() > 2 {
                 return Err(inexpressible(interface));
             }
-            declaration.returned = Some(
-                declaration
-                    .value("result", earlier.iter().flat_map(padded).chain(members_of(last)).collect()),
-            );
+            self.returned =
+                Some(self.value("result", earlier.iter().flat_map(padded).chain(members_of(last)).collect()));
         }
-        Ok(declaration)
+        Ok(())
     }
 
     /// The members of a struct in memory. Rust gives only bytes, so the spec is trusted where it covers them all.
@@ -186,13 +254,30 @@ impl<'a> Declaration<'a> {
     }
 
     fn symbol(&self) -> String {
-        format!("{}_jacobian", self.interface.name)
+        self.function.symbol.clone()
     }
 
     fn summary(&self) -> String {
-        let Interface { name, inputs, outputs, is_column_major, .. } = self.interface;
-        let order = if *is_column_major { "column-major" } else { "row-major" };
-        format!("The outputs of {name}, and its {outputs} by {inputs} Jacobian in jac, {order}.")
+        let (Interface { name, inputs, outputs, .. }, function) = (self.interface, self.function);
+        let order = if function.layout == Layout::ColumnMajor { "column-major" } else { "row-major" };
+        let result = match (function.product, &function.entries) {
+            (Product::Jvp, _) => format!("its {outputs} by {inputs} Jacobian times dx in dy"),
+            (Product::Vjp, _) => format!("ybar times its {outputs} by {inputs} Jacobian in xbar"),
+            (Product::Hessian, None) => {
+                format!("the {inputs} by {inputs} Hessian of their weighted sum in hess")
+            }
+            (Product::Hessian, Some(entries)) => {
+                format!("the {} nonzeros of their weighted sum's lower Hessian in hess", entries.len())
+            }
+            (_, Some(entries)) => {
+                format!("the {} nonzeros of its {outputs} by {inputs} Jacobian in values", entries.len())
+            }
+            (_, None) => format!("its {outputs} by {inputs} Jacobian in jac, {order}"),
+        };
+        format!(
+            "{} outputs of {name}, and {result}.",
+            if function.product == Product::Batch { "At each point, the" } else { "The" }
+        )
     }
 }
 
@@ -206,9 +291,10 @@ fn is_all_floats(members: &[Primitive]) -> bool {
 
 fn by_reference(parameter: &Parameter) -> Kind {
     match (&parameter.word, parameter.word.fields(), &parameter.passing) {
-        (_, [array], Passing::Descriptor) => {
-            Kind::Descriptor { intent: array.intent, rank: array.extents.len() }
-        }
+        (_, fields, Passing::Descriptor) => Kind::Descriptor {
+            intent: fields.first().map_or(Intent::In, |array| array.intent),
+            rank: parameter.extents.len(),
+        },
         (_, [array], _) if array.offset.is_none() => {
             Kind::Array { intent: array.intent, extents: array.extents.clone() }
         }

@@ -26,6 +26,9 @@ fn declare(declaration: &Declaration<'_>) -> String {
         }
         text += "}\n";
     }
+    for (name, length) in &declaration.tables {
+        text += &format!("\nunsafe extern \"C\" {{\n    pub safe static {name}: [i32; {length}];\n}}\n");
+    }
     let float = spell(Primitive::Float(declaration.interface.precision));
     let pointer = |is_written: bool, to: &str| format!("*{} {to}", if is_written { "mut" } else { "const" });
     let type_of = |kind: &Kind| match kind {
@@ -35,15 +38,18 @@ fn declare(declaration: &Declaration<'_>) -> String {
         Kind::Descriptor { .. } => spell(Primitive::Pointer),
         Kind::Fixed { bits } => format!("*const i{bits}"),
         Kind::Opaque { is_written } => pointer(*is_written, "core::ffi::c_void"),
+        Kind::Size => "usize".to_owned(),
+        Kind::Matrix { .. } => pointer(true, &float),
+        Kind::Points { primitive, intent } => pointer(*intent != Intent::In, &spell(*primitive)),
     };
-    let parameters: String =
-        declaration.parameters.iter().map(|(name, kind)| format!("{name}: {}, ", type_of(kind))).collect();
+    let parameters: Vec<String> =
+        declaration.parameters.iter().map(|(name, kind)| format!("{name}: {}", type_of(kind))).collect();
     let returned =
         declaration.returned.as_ref().map(|kind| format!(" -> {}", type_of(kind))).unwrap_or_default();
     // A panic or an exception in the kernel passes through the generated function.
-    let (summary, symbol) = (declaration.summary(), declaration.symbol());
+    let (summary, symbol, parameters) = (declaration.summary(), declaration.symbol(), parameters.join(", "));
     text + &format!(
-        "\nunsafe extern \"C-unwind\" {{\n    /// {summary}\n    pub fn {symbol}({parameters}jac: *mut {float}){returned};\n}}\n"
+        "\nunsafe extern \"C-unwind\" {{\n    /// {summary}\n    pub fn {symbol}({parameters}){returned};\n}}\n"
     )
 }
 

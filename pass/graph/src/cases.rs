@@ -4,10 +4,12 @@
 //! What the cases share with the test is left for the host compiler to merge.
 
 use std::collections::BTreeSet;
+use std::rc::Rc;
 
 use crate::expr::{Graph, Node, NodeId, NodeMap, Op, Ref};
 use crate::linearize::activity;
 use crate::lower::{CarefulRoutine, Routine};
+use crate::placement::Placement;
 use crate::plan::Strategy;
 use crate::{Kernel, Options, Stats, fast_routine, plan, restart};
 
@@ -18,6 +20,7 @@ pub struct Program {
     pub careful: Option<CarefulRoutine>,
     /// Those of the costliest case.
     pub stats: Stats,
+    pub placement: Option<Rc<Placement>>,
 }
 
 pub enum Code {
@@ -40,6 +43,15 @@ impl Code {
 
 /// As [`differentiate`](crate::differentiate), with branches where they pay.
 pub fn differentiate_by_cases(source: &Kernel, options: &Options) -> Program {
+    differentiate_pair(source, None, options)
+}
+
+/// With `careful_source`, the careful routine comes from that kernel, which has no effects either.
+pub(crate) fn differentiate_pair(
+    source: &Kernel,
+    careful_source: Option<&Kernel>,
+    options: &Options,
+) -> Program {
     const MOST_BRANCHES: u32 = 5;
     let source = &restart::prepare(source, options);
     // A case would run again whatever its test needed.
@@ -52,10 +64,10 @@ pub fn differentiate_by_cases(source: &Kernel, options: &Options) -> Program {
         .routines()
         .iter()
         .any(|routine| routine.has_fallback())
-        .then(|| CarefulRoutine::new(source, options));
+        .then(|| CarefulRoutine::new(careful_source.unwrap_or(source), options));
     let cases = all_stats.len();
     let costliest = all_stats.into_iter().max_by_key(|stats| stats.jacobian_work).expect("there is a case");
-    Program { code, careful, stats: Stats { cases, ..costliest } }
+    Program { code, careful, stats: Stats { cases, ..costliest }, placement: source.placement.clone() }
 }
 
 fn generate(kernel: &Kernel, options: &Options, branches: &mut u32, all_stats: &mut Vec<Stats>) -> Code {

@@ -4,6 +4,7 @@ use std::rc::Rc;
 
 use crate::Loop;
 use crate::expr::{Graph, NodeId, Op, Ref, Rigor, Scalar};
+use crate::placement::Placement;
 
 #[derive(Clone)]
 pub struct Kernel {
@@ -27,6 +28,10 @@ pub struct Kernel {
     pub demands: Vec<(Ref, Rigor)>,
     /// What [`Op::Saved`] numbers.
     pub saved: Vec<Ref>,
+    /// Where the entries go, if not into one dense array.
+    pub placement: Option<Rc<Placement>>,
+    /// Whether it has been simplified and differentiated once already.
+    pub holds_derivatives: bool,
 }
 
 /// A condition under which the dataflow does not describe the kernel.
@@ -77,6 +82,8 @@ impl Kernel {
             destination,
             demands,
             saved,
+            placement: None,
+            holds_derivatives: false,
         }
     }
 
@@ -131,6 +138,8 @@ impl Kernel {
             destination: self.destination.map(&translate),
             demands: self.demands.iter().map(|&(value, rigor)| (translate(value), rigor)).collect(),
             saved: all(&self.saved),
+            placement: self.placement.clone(),
+            holds_derivatives: self.holds_derivatives,
         }
     }
 }

@@ -5,25 +5,32 @@
 #![forbid(unsafe_code)]
 
 pub mod accumulate;
+mod batch;
 mod cases;
 pub mod expr;
 mod gate;
+mod hessian;
 mod kernel;
 pub mod linearize;
 mod loops;
 pub mod lower;
 mod machine;
 mod partials;
+pub mod placement;
 pub mod plan;
+mod products;
 mod restart;
 mod simplify;
 mod special;
 mod stats;
 
+pub use batch::{Batch, differentiate_batch};
 pub use cases::{Code, Program, differentiate_by_cases};
+pub use hessian::Hessian;
 pub use kernel::{Guard, GuardAction, Kernel, Store};
 pub use loops::{Loop, first_unknown, prune};
 pub use machine::Machine;
+pub use products::{along, pattern, weighted};
 pub use simplify::simplify;
 pub use stats::Stats;
 
@@ -85,6 +92,6 @@ fn fast_routine(
 fn extended_jacobian(source: &Kernel, options: &Options) -> Linearized {
     let kernel = loops::expand(source, Care::Fast, options);
     let kernel = simplify(&kernel, options.strict);
-    let kernel = if options.reckless { kernel } else { gate::gate(&kernel) };
+    let kernel = if options.reckless || kernel.holds_derivatives { kernel } else { gate::gate(&kernel) };
     linearize::linearize(kernel, options)
 }

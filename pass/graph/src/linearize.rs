@@ -87,6 +87,11 @@ pub(crate) fn linearize(kernel: Kernel, options: &Options) -> Linearized {
     let split_quotients = matches!(options.strategy, Strategy::Search { .. });
     let mut linearized =
         linearize_with(kernel, if options.reckless { Care::Reckless } else { Care::Fast }, split_quotients);
+    if linearized.kernel.holds_derivatives {
+        // Any of these may hold a product of the chain rule that went wrong.
+        let partials = linearized.edges.iter().map(|edge| edge.partial);
+        linearized.singular.extend(partials.filter(|&partial| !linearized.kernel.graph.is_constant(partial)));
+    }
     if !options.propagation.constants {
         let graph = &mut linearized.kernel.graph;
         for edge in &mut linearized.edges {

@@ -2,7 +2,8 @@
 
 use std::f64::consts::{FRAC_2_SQRT_PI, LN_2, LN_10};
 
-use crate::expr::{Conversion, FloatTest, Function, Graph, IntOp, NodeId, Op, Ref};
+use crate::accumulate::chain_product;
+use crate::expr::{Conversion, FloatTest, Function, Graph, IntOp, NodeId, Op, Ref, Rigor};
 use crate::special::digamma;
 
 /// Which of two formulas to use where the cheap one breaks down at some points.
@@ -22,7 +23,7 @@ pub fn partial(graph: &mut Graph, id: NodeId, position: usize, care: Care) -> Op
     let one = graph.constant_like(value, 1.0);
     Some(match node.op {
         Op::Add(_) | Op::Copy(_) | Op::Convert(Conversion::FloatResize) => one,
-        Op::Mul | Op::MulAdd(_) | Op::Fma => [b, a, one][position],
+        Op::Mul | Op::ChainMul | Op::MulAdd(_) | Op::Fma => [b, a, one][position],
         Op::Div => {
             let reciprocal = graph.reciprocal(b, c);
             match (position, care) {
@@ -65,7 +66,8 @@ impl Call<'_> {
         Some(match self.function {
             // `sqrt(-0)` is -0, and the slope there is plus infinity all the same.
             Sqrt if self.care == Care::Careful => {
-                let root = self.call(Fabs, &[value]);
+                let zero = self.graph.constant_like(value, 0.0);
+                let root = self.graph.add_with(Rigor::SignedZero, value, zero);
                 self.over(0.5, root)
             }
             Sqrt => self.over(0.5, value),
@@ -187,27 +189,20 @@ impl Call<'_> {
         self.graph.float_test(FloatTest::Eq, value, zero)
     }
 
-    /// In the careful routine, `result` is zero wherever `factor` is.
-    fn vanishing_with(&mut self, factor: Ref, result: Ref) -> Ref {
-        if self.care != Care::Careful {
-            return result;
-        }
-        let vanishes = self.is_zero(factor);
-        indicator(self.graph, !vanishes, result)
-    }
-
     fn product(&mut self, factor: Ref, other: Ref) -> Ref {
-        let product = self.graph.mul(factor, other);
-        self.vanishing_with(factor, product)
+        chain_product(self.graph, factor, other, self.care)
     }
 
+    /// In the careful routine, zero over zero is zero.
     fn ratio(&mut self, numerator: Ref, denominator: Ref) -> Ref {
         if self.care != Care::Careful {
             let reciprocal = self.over(1.0, denominator);
             return self.graph.mul(numerator, reciprocal);
         }
         let quotient = self.graph.div(numerator, denominator, self.gate);
-        self.vanishing_with(numerator, quotient)
+        let (above, below) = (self.is_zero(numerator), self.is_zero(denominator));
+        let vanishes = self.graph.and(above, below);
+        indicator(self.graph, !vanishes, quotient)
     }
 
     /// NaN where the condition fails, which hands the point to the careful routine.

@@ -9,6 +9,10 @@ use crate::expr::{FloatTest, Function, Graph, Node, NodeId, NodeMap, Op, Ref, Ri
 /// Drops zeros, shares reciprocals and differences, and expands small powers. With `strict`, only
 /// removes dead nodes.
 pub fn simplify(source: &Kernel, strict: bool) -> Kernel {
+    // The comparisons within partials would make all that feeds them look exact.
+    if source.holds_derivatives {
+        return source.clone();
+    }
     let live = source.live_nodes();
     let rigors = required_rigor(source, &live, strict);
     let active = crate::linearize::activity(&source.graph, &live);

@@ -1,4 +1,4 @@
-//! How a generated function is called, for declarations and for `crout check`.
+//! How a kernel is called, for declarations and for `crout check`.
 
 use crout_graph::Kernel;
 use crout_graph::expr::Scalar;
@@ -15,7 +15,7 @@ pub struct Interface {
     pub precision: Scalar,
     pub inputs: usize,
     pub outputs: usize,
-    pub is_column_major: bool,
+
     /// The source's arguments, then the hidden pointer to a returned struct if there is one.
     pub parameters: Vec<Parameter>,
     /// What comes back in registers, with one record for each.
@@ -28,6 +28,8 @@ pub struct Interface {
 pub struct Parameter {
     pub word: Word,
     pub passing: Passing,
+    /// Those of a plain array, where the spec gives them.
+    pub extents: Vec<usize>,
     /// What the kernel touches through it.
     pub accesses: Vec<Access>,
 }
@@ -75,13 +77,17 @@ pub struct Access {
 }
 
 impl Interface {
+    /// The name of the entry point through which `crout check` calls the kernel.
+    pub fn thunk(&self) -> String {
+        format!("crout_check_{}_kernel", self.name)
+    }
+
     pub(crate) fn new(
         name: String,
         function: Value<'_>,
         signature: &Signature,
         kernel: &Kernel,
         layout: &Layout,
-        is_column_major: bool,
     ) -> Self {
         let mut uses = Vec::new();
         find_uses(kernel, &[], &mut uses);
@@ -119,7 +125,11 @@ impl Interface {
                 own().filter(|(_, role)| *role != Role::Lent || is_guess_wanted).filter_map(access).collect();
             accesses.sort();
             accesses.dedup();
-            Parameter { word: argument.word.clone(), passing, accesses }
+            let extents = argument
+                .fields()
+                .first()
+                .map_or(Vec::from_iter(argument.each), |field| field.extents.clone());
+            Parameter { word: argument.word.clone(), passing, extents, accesses }
         };
         let returned = function.value_type().return_type();
         let is_signed = !function.returns_unsigned();
@@ -128,7 +138,6 @@ impl Interface {
             precision: kernel.precision,
             inputs: kernel.inputs,
             outputs: kernel.outputs.len(),
-            is_column_major,
             parameters: signature.arguments.iter().map(parameter).collect(),
             returned: match returned.shape() {
                 Shape::Void => Vec::new(),
@@ -147,7 +156,7 @@ fn passing(function: Value<'_>, argument: &Argument, layout: &Layout) -> Passing
     let attribute = |name: &str| function.attribute_type(first, name).map(|ty| record(ty, 0, true, layout));
     if !argument.by_reference {
         let piece = |at: usize| {
-            let start = argument.piece_offset(at - first, parameters[first].ty(), layout);
+            let start = argument.piece_offsets[at - first];
             record(parameters[at].ty(), start, !function.has_attribute(Some(at), "zeroext"), layout)
         };
         return Passing::Registers(argument.parameters.clone().map(piece).collect());

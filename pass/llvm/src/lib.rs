@@ -3,8 +3,10 @@
 //! The driver comes in through [`unit`], and the plugin through [`run_in_host`].
 
 mod block;
+mod choices;
 mod emit;
 mod error;
+pub mod function;
 mod import;
 pub mod interface;
 mod ir;
@@ -21,8 +23,9 @@ mod target;
 pub mod unit;
 mod uses;
 
+pub use choices::Product;
 pub use error::{Error, Kind, Location, Result, catching_panics};
-pub use import::BitcodeSource;
+pub use import::{BitcodeSource, contiguous_descriptor};
 pub use names::is_rust_symbol;
 pub use options::Options;
 pub use pipeline::{Purpose, run_in_host};

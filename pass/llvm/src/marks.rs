@@ -13,6 +13,7 @@ use crate::{Error, Result};
 
 const KERNEL: &str = "crout.kernel:";
 const RULE: &str = "crout.rule:";
+const HESSIAN: &str = "crout.hessian:";
 
 /// What a mark refers to, so that the linker's complaint says what to do.
 const UNHANDLED: &str =
@@ -27,6 +28,7 @@ pub struct Mark<'ctx> {
 pub struct RuleMark<'ctx> {
     pub callee: Value<'ctx>,
     pub jacobian: Value<'ctx>,
+    pub hessian: Option<Value<'ctx>>,
     pub spec: Option<Spec>,
     pub place: Frame,
 }
@@ -78,6 +80,7 @@ pub fn find<'ctx>(module: &Module<'ctx>) -> Result<Vec<Mark<'ctx>>> {
 }
 
 pub fn find_rules<'ctx>(module: &Module<'ctx>) -> Result<Vec<RuleMark<'ctx>>> {
+    let hessians = marked(module, HESSIAN, "CROUT_RULE")?;
     let mark = |(annotation, text, place): (Value<'ctx>, String, Frame)| {
         let here = |error: Error| error.within([place.clone()]);
         let spec = (!text.trim().is_empty()).then(|| Spec::parse(&text)).transpose().map_err(here)?;
@@ -85,7 +88,12 @@ pub fn find_rules<'ctx>(module: &Module<'ctx>) -> Result<Vec<RuleMark<'ctx>>> {
         let jacobian = jacobian.ok_or_else(|| {
             here(Error::invalid("CROUT_RULE's second argument must name a function that is not virtual"))
         })?;
-        Ok(RuleMark { callee: annotation.operand(0), jacobian, spec, place })
+        let callee = annotation.operand(0);
+        let hessian = hessians
+            .iter()
+            .find(|other| other.0.operand(0) == callee)
+            .and_then(|other| function_in(other.0.operands().nth(4)?));
+        Ok(RuleMark { callee, jacobian, hessian, spec, place })
     };
     marked(module, RULE, "CROUT_RULE")?.into_iter().map(mark).collect()
 }
@@ -107,7 +115,9 @@ pub fn remove(module: &Module<'_>) {
     let kept: Vec<Value<'_>> = all
         .iter()
         .copied()
-        .filter(|&annotation| [KERNEL, RULE].iter().all(|prefix| spec_text(annotation, prefix).is_none()))
+        .filter(|&annotation| {
+            [KERNEL, RULE, HESSIAN].iter().all(|prefix| spec_text(annotation, prefix).is_none())
+        })
         .collect();
     if let Some(table) = module.get_global("llvm.global.annotations").filter(|_| kept.len() < all.len()) {
         let entry_type = all[0].ty().to_inkwell().into_struct_type();

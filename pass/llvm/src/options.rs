@@ -6,10 +6,12 @@ use crout_graph::accumulate::{Layout, Style};
 use crout_graph::linearize::Propagation;
 use crout_graph::plan::{Order, Strategy};
 
+use crate::choices::Choices;
+
 #[derive(Args, Clone, Debug)]
 pub struct Options {
-    /// A callee, or a spec of it, and the function that gives its Jacobian
-    #[arg(long = "rule", value_name = "CALLEE=JACOBIAN")]
+    /// A callee, or a spec of it, and the functions that give its derivatives
+    #[arg(long = "rule", value_name = "CALLEE=JACOBIAN[,HESSIAN]")]
     pub rules: Vec<String>,
     /// A basic block of the IR, to differentiate from its live-ins to its live-outs
     #[arg(long = "block", value_name = "FUNCTION:LABEL")]
@@ -39,9 +41,6 @@ pub struct Options {
     /// With `strict`, the kernel's own outputs match the original's bit for bit
     #[arg(long, value_enum, default_value = "default", ignore_case = true, help_heading = "Generated code")]
     fp: FpMode,
-    /// The order of the dense Jacobian [default: row-major, and column-major for Fortran]
-    #[arg(long, value_enum, ignore_case = true, help_heading = "Generated code")]
-    layout: Option<LayoutName>,
     /// Print operation counts to standard error
     #[arg(long)]
     pub stats: bool,
@@ -49,6 +48,8 @@ pub struct Options {
     #[arg(long, hide = true)]
     unstable_without_nan_rules: bool,
 
+    #[command(flatten)]
+    pub(crate) choices: Choices,
     #[command(flatten)]
     pub limits: Limits,
 }
@@ -97,12 +98,6 @@ enum FpMode {
     Strict,
 }
 
-#[derive(Clone, Copy, Debug, ValueEnum)]
-enum LayoutName {
-    RowMajor,
-    ColumnMajor,
-}
-
 impl Limits {
     pub(crate) fn check_entries(&self, outputs: usize, inputs: usize) -> crate::Result<()> {
         if inputs.saturating_mul(outputs) <= self.max_entries {
@@ -119,7 +114,7 @@ impl Options {
         self.fp == FpMode::Strict
     }
 
-    pub(crate) fn for_graph(&self, machine: Machine, is_fortran: bool) -> crout_graph::Options {
+    pub(crate) fn for_graph(&self, machine: Machine, layout: Layout) -> crout_graph::Options {
         let fixed = |order| Strategy::Fixed { order, pre_eliminate: self.pre_eliminate };
         crout_graph::Options {
             strategy: match self.order {
@@ -131,10 +126,7 @@ impl Options {
             },
             style: if self.style == StyleName::Ge { Style::Ge } else { Style::Lu },
             propagation: Propagation { constants: !self.no_constants, aliases: !self.no_aliases },
-            layout: match (self.layout, is_fortran) {
-                (Some(LayoutName::ColumnMajor), _) | (None, true) => Layout::ColumnMajor,
-                _ => Layout::RowMajor,
-            },
+            layout,
             strict: self.is_strict(),
             machine,
             reckless: self.unstable_without_nan_rules,

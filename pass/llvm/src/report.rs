@@ -4,6 +4,7 @@ use std::fmt::{self, Display, Formatter};
 
 use crout_graph::Stats;
 
+use crate::function::Function;
 use crate::interface::Interface;
 
 /// It displays as the operation counts.
@@ -18,8 +19,7 @@ pub struct Summary {
 
 pub struct Report {
     pub interface: Interface,
-    /// `None` if the input's own function was kept.
-    pub stats: Option<Stats>,
+    pub functions: Vec<Function>,
     /// The custom rules that it uses, in words.
     pub rules: Vec<String>,
 }
@@ -37,20 +37,15 @@ impl Summary {
     }
 }
 
-impl Report {
-    /// The names of the entry points for the kernel and for its Jacobian.
-    pub fn thunks(&self) -> [String; 2] {
-        ["kernel", "jacobian"].map(|callee| format!("crout_check_{}_{callee}", self.interface.name))
-    }
-}
-
 impl Display for Summary {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        for Report { interface, stats, .. } in &self.kernels {
-            stats.iter().try_for_each(|stats| write!(f, "{}_jacobian\n{stats}", interface.name))?;
+        for Function { symbol, stats, remark, .. } in self.kernels.iter().flat_map(|kernel| &kernel.functions)
+        {
+            stats.iter().try_for_each(|stats| write!(f, "{symbol}\n{stats}"))?;
+            remark.iter().try_for_each(|remark| writeln!(f, "  {remark}"))?;
         }
         self.blocks.iter().try_for_each(|BlockReport { name, place, stats }| {
-            write!(f, "{name}_jacobian, the block {place}\n{stats}")
+            write!(f, "{name}, the block {place}\n{stats}")
         })
     }
 }

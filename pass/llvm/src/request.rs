@@ -12,12 +12,13 @@ pub struct Request<'ctx> {
     pub spec: Spec,
     /// Where errors that have no better place are reported.
     pub place: Frame,
+    pub is_mark: bool,
 }
 
 impl<'ctx> Request<'ctx> {
     pub fn named(module: &Module<'ctx>, spec: &Spec) -> Result<Self> {
         let function = names::find_function(module, &spec.function)?;
-        Ok(Self { function, spec: spec.clone(), place: function.definition() })
+        Ok(Self { function, spec: spec.clone(), place: function.definition(), is_mark: false })
     }
 
     pub fn name(&self, module: &Module<'ctx>) -> String {
@@ -41,7 +42,7 @@ pub fn requests<'ctx>(
     let mut requests: Vec<Request<'ctx>> =
         specs.iter().map(|spec| Request::named(module, spec)).collect::<Result<_>>()?;
     for marks::Mark { function, spec, place } in marks::find(module)? {
-        let mark = Request { function, spec, place };
+        let mark = Request { function, spec, place, is_mark: true };
         let replaces = |(at, other): (usize, &Request<'ctx>)| {
             other.function == function
                 && other.name(module) == mark.name(module)

@@ -3,7 +3,7 @@
 use inkwell::module::Module;
 use inkwell::types::BasicMetadataTypeEnum;
 
-use crate::emit::jacobian_type;
+use crate::emit::with_pointers;
 use crate::ir::{Layout, Shape, Type, Value};
 use crate::names::{demangle, find_callee, is_fortran};
 use crate::request::Request;
@@ -14,6 +14,8 @@ use crate::{Error, Result, marks};
 pub struct Rule<'ctx> {
     pub callee: Value<'ctx>,
     pub jacobian: Value<'ctx>,
+    /// As a generated function; or, beside a slope, one that returns the second derivative.
+    pub hessian: Option<Value<'ctx>>,
     pub spec: Spec,
     pub signature: Signature,
     pub convention: Convention,
@@ -41,13 +43,16 @@ pub fn rules<'ctx>(
     is_whole_program: bool,
 ) -> Result<Vec<Rule<'ctx>>> {
     let mut rules: Vec<Rule<'ctx>> = Vec::new();
-    let bind = |callee: Value<'ctx>, spec: Option<Spec>, jacobian: Value<'ctx>| {
-        let as_kernel =
-            || kernels.iter().find(|kernel| kernel.function == callee).map(|kernel| kernel.spec.clone());
-        Rule::bind(module, callee, spec.or_else(as_kernel), jacobian, layout)
-    };
+    let bind =
+        |callee: Value<'ctx>, spec: Option<Spec>, jacobian: Value<'ctx>, hessian: Option<Value<'ctx>>| {
+            let as_kernel =
+                || kernels.iter().find(|kernel| kernel.function == callee).map(|kernel| kernel.spec.clone());
+            Rule::bind(module, callee, spec.or_else(as_kernel), jacobian, layout)?
+                .with_hessian(module, hessian)
+        };
     for flag in flags {
-        let is_name = |text: &str| !text.trim().is_empty() && !text.contains([')', ',']);
+        let is_name =
+            |text: &str| !text.contains(')') && text.splitn(2, ',').all(|name| !name.trim().is_empty());
         let (left, right) = flag
             .rsplit_once('=')
             .filter(|&(left, right)| !left.trim().is_empty() && is_name(right))
@@ -65,20 +70,32 @@ pub fn rules<'ctx>(
             return Err(Error::invalid(format_args!("`{}` is given two rules", demangle(&callee.name())))
                 .help("keep one --rule"));
         }
-        let jacobian = find_callee(module, right.trim())?
-            .or_else(|missing| declare(module, callee, right.trim()).ok_or(missing))?;
-        rules.push(bind(callee, spec, jacobian)?);
+        let find = |name: &str, pointers: usize| {
+            find_callee(module, name.trim())?
+                .or_else(|missing| declare(module, callee, name.trim(), pointers).ok_or(missing))
+        };
+        let (jacobian, hessian) =
+            right.split_once(',').map_or((right, None), |(first, second)| (first, Some(second)));
+        rules.push(bind(callee, spec, find(jacobian, 1)?, hessian.map(|name| find(name, 2)).transpose()?)?);
     }
     for mark in marks::find_rules(module)? {
         if !rules.iter().any(|rule| rule.callee == mark.callee) {
-            rules.push(bind(mark.callee, mark.spec, mark.jacobian).map_err(|error| error.or_at(mark.place))?);
+            rules.push(
+                bind(mark.callee, mark.spec, mark.jacobian, mark.hessian)
+                    .map_err(|error| error.or_at(mark.place))?,
+            );
         }
     }
     Ok(rules)
 }
 
 /// A function that the input does not mention is left for the linker to find.
-fn declare<'ctx>(module: &Module<'ctx>, callee: Value<'ctx>, name: &str) -> Option<Value<'ctx>> {
+fn declare<'ctx>(
+    module: &Module<'ctx>,
+    callee: Value<'ctx>,
+    name: &str,
+    pointers: usize,
+) -> Option<Value<'ctx>> {
     let symbol = if is_fortran(module, callee) && callee.name().ends_with('_') {
         format!("{}_", name.trim_end_matches('_').to_lowercase())
     } else {
@@ -88,7 +105,7 @@ fn declare<'ctx>(module: &Module<'ctx>, callee: Value<'ctx>, name: &str) -> Opti
     let function = is_identifier.then(|| {
         module.add_function(
             &symbol,
-            jacobian_type(module, callee.to_function().expect("a callee is a function")),
+            with_pointers(module, callee.to_function().expect("a callee is a function"), pointers),
             None,
         )
     })?;
@@ -118,12 +135,7 @@ fn implied_spec(callee: Value<'_>, layout: &Layout) -> Spec {
     } else {
         Returned::Passive
     };
-    Spec {
-        function: String::new(),
-        words: callee.parameters().into_iter().map(word).collect(),
-        returned,
-        alias: None,
-    }
+    Spec { words: callee.parameters().into_iter().map(word).collect(), returned, ..Spec::default() }
 }
 
 impl<'ctx> Rule<'ctx> {
@@ -157,7 +169,7 @@ impl<'ctx> Rule<'ctx> {
             ));
         }
         let convention = Convention::of(module, callee, &signature, jacobian).ok_or_else(|| {
-            let wanted = jacobian_type(module, callee.to_function().expect("a callee is a function"));
+            let wanted = with_pointers(module, callee.to_function().expect("a callee is a function"), 1);
             Error::invalid(format_args!(
                 "`{}` is {}, but a rule for `{name}` is {}",
                 demangle(&jacobian.name()),
@@ -169,11 +181,37 @@ impl<'ctx> Rule<'ctx> {
         Ok(Self {
             callee,
             jacobian,
+            hessian: None,
             spec,
             signature,
             convention,
             is_column_major: is_fortran(module, jacobian),
         })
+    }
+
+    fn with_hessian(self, module: &Module<'ctx>, hessian: Option<Value<'ctx>>) -> Result<Self> {
+        let wanted = with_pointers(module, self.callee.to_function().expect("a callee is a function"), 2);
+        let fits = |function: Value<'ctx>| {
+            let own = function.to_function().expect("a rule is a function").get_type();
+            own == wanted
+                || own.get_return_type().is_none() && own.get_param_types() == wanted.get_param_types()
+                || self.convention == Convention::Slope && function.value_type() == self.callee.value_type()
+        };
+        match hessian {
+            Some(function) if !fits(function) => {
+                let (name, callee, wanted) = (
+                    demangle(&function.name()),
+                    demangle(&self.callee.name()),
+                    wanted.print_to_string().to_string(),
+                );
+                Err(Error::invalid(format_args!(
+                    "`{name}` is {}, but a Hessian of `{callee}` is {wanted}",
+                    function.value_type().describe()
+                ))
+                .help("give it the callee's arguments, then pointers for the weights and the Hessian"))
+            }
+            _ => Ok(Self { hessian, ..self }),
+        }
     }
 
     /// Whether the user's function takes this parameter of the callee.
@@ -194,7 +232,8 @@ impl Convention {
         signature: &Signature,
         jacobian: Value<'ctx>,
     ) -> Option<Self> {
-        let (whole, own) = (jacobian_type(module, callee.to_function()?), jacobian.to_function()?.get_type());
+        let (whole, own) =
+            (with_pointers(module, callee.to_function()?, 1), jacobian.to_function()?.get_type());
         let kept =
             whole.get_param_types().into_iter().enumerate().filter(|&(at, _)| !is_only_output(signature, at));
         let without_outputs: Vec<BasicMetadataTypeEnum<'ctx>> = kept.map(|(_, ty)| ty).collect();

@@ -29,6 +29,11 @@ pub struct Argument {
     pub by_reference: bool,
     /// Whether the pointer is to a Fortran descriptor of the array.
     pub is_descriptor: bool,
+    /// For a `param` that a batch gives for each point, its number of values.
+    pub each: Option<usize>,
+    /// Where each parameter lies in an argument passed by value, and where the last ends.
+    pub piece_offsets: Vec<u64>,
+    pub bytes_by_value: u64,
 }
 
 impl Signature {
@@ -68,11 +73,26 @@ impl Signature {
         let groups = group(function, &types, usize::from(hidden.is_some()), &spec.words)?;
         for (index, (word, parameters)) in spec.words.iter().zip(groups).enumerate() {
             let by_reference = parameters.len() == 1 && types[parameters.start].is_pointer();
-            let is_array = matches!(word, Word::Fields(fields) if fields[0].offset.is_none());
+            let each = spec.each.iter().find(|each| each.0 == index).map(|each| each.1);
+            let is_plain = matches!(word, Word::Fields(fields) if fields[0].offset.is_none());
+            let is_array = is_plain || each.is_some();
             let is_descriptor =
                 is_fortran && by_reference && is_array && is_descriptor(values[parameters.start]);
-            let argument =
-                Argument { parameters, word: word.clone(), position: index + 1, by_reference, is_descriptor };
+            // The second register of a struct holds its second eight bytes, unless the two are a plain pair of numbers.
+            let second = if is_plain { layout.size(types[parameters.start]) } else { 8 };
+            let piece_offsets: Vec<u64> = (0..parameters.len() as u64).map(|piece| piece * second).collect();
+            let bytes_by_value =
+                piece_offsets[parameters.len() - 1] + layout.stored_size(types[parameters.end - 1]);
+            let argument = Argument {
+                parameters,
+                word: word.clone(),
+                position: index + 1,
+                by_reference,
+                is_descriptor,
+                each,
+                piece_offsets,
+                bytes_by_value,
+            };
             if !by_reference {
                 signature.check_by_value(&argument, function, &types, layout)?;
             }
@@ -103,12 +123,7 @@ impl Signature {
 
     /// The number of values in the arguments whose intent passes the test.
     pub fn count(&self, test: fn(Intent) -> bool) -> usize {
-        self.arguments
-            .iter()
-            .flat_map(Argument::fields)
-            .filter(|field| test(field.intent))
-            .map(Field::count)
-            .sum()
+        self.arguments.iter().map(|argument| argument.word.count(test)).sum()
     }
 
     fn check_by_value(
@@ -132,6 +147,9 @@ impl Signature {
         let leaves: Vec<Option<Scalar>> =
             own.iter().flat_map(|&ty| layout.leaves(ty)).map(|(_, leaf)| leaf.scalar()).collect();
         match (&argument.word, &leaves[..]) {
+            (Word::Param, _) if argument.each.is_some_and(|count| count != 1 || leaves.len() != 1) => {
+                Err(misfit("`each` is for one number by value, and `each[N]` for numbers behind a pointer"))
+            }
             (Word::Param, _) => Ok(()),
             (Word::Fixed(value), [Some(Scalar::Int(bits))])
                 if *bits >= 64 || (-1 << (bits - 1)..1 << bits).contains(value) =>
@@ -189,6 +207,9 @@ impl Signature {
             position: 0,
             by_reference: true,
             is_descriptor: false,
+            each: None,
+            piece_offsets: vec![0],
+            bytes_by_value: 0,
         });
         Ok(())
     }
@@ -226,13 +247,6 @@ impl Signature {
 impl Argument {
     pub fn fields(&self) -> &[Field] {
         self.word.fields()
-    }
-
-    /// Where a piece of an argument passed by value lies in it. The second register of a struct
-    /// holds its second eight bytes, unless the two are a plain pair of numbers.
-    pub fn piece_offset(&self, piece: usize, first: Type<'_>, layout: &Layout) -> u64 {
-        let is_pair = self.fields().first().is_some_and(|field| field.offset.is_none());
-        piece as u64 * if is_pair { layout.size(first) } else { 8 }
     }
 
     pub fn describe(&self) -> String {

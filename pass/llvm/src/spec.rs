@@ -1,11 +1,12 @@
-//! The kernel spec: `name(word, ...) -> out as alias`.
+//! The kernel spec: `name(word, ...) -> out as alias --flags`.
 
 use std::fmt::{self, Display, Formatter};
 
+use crate::choices::Choices;
 use crate::import::ASSEMBLY;
 use crate::{Error, Result};
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Spec {
     /// Empty in a source mark, which stands on its function.
     pub function: String,
@@ -13,6 +14,9 @@ pub struct Spec {
     pub returned: Returned,
     /// Replaces the function's own name in the names of the generated functions.
     pub alias: Option<String>,
+    /// The `param`s that a batch gives for each point: the number of the word, and of values.
+    pub(crate) each: Vec<(usize, usize)>,
+    pub(crate) choices: Choices,
 }
 
 /// What one argument is.
@@ -40,8 +44,9 @@ pub enum Intent {
     InOut,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Returned {
+    #[default]
     Passive,
     /// Every number in the returned value is an output; the spec may say how many there are.
     Outputs(Option<usize>),
@@ -58,6 +63,11 @@ impl Intent {
 }
 
 impl Word {
+    /// The number of its values whose intent passes the test.
+    pub fn count(&self, test: fn(Intent) -> bool) -> usize {
+        self.fields().iter().filter(|field| test(field.intent)).map(Field::count).sum()
+    }
+
     pub fn fields(&self) -> &[Field] {
         if let Self::Fields(fields) = self { fields } else { &[] }
     }
@@ -75,16 +85,22 @@ const LARGEST: u64 = 100_000_000;
 impl Spec {
     pub fn parse(text: &str) -> Result<Self> {
         let text = text.trim_start_matches('\u{feff}').trim();
+        let (text, flags) = text.split_at(text.find(" --").unwrap_or(text.len()));
         // Earlier parentheses belong to the name, as in `Functor::operator()`.
         let open = text.rfind('(');
         let mut parser = Parser { text, at: open.unwrap_or(text.len()) };
         parser.expect("(", "`(` and one word for each argument")?;
-        let mut words = Vec::new();
+        let (mut words, mut each) = (Vec::new(), Vec::new());
         while !parser.eat(")") {
             if !words.is_empty() {
                 parser.expect(",", "`,` or `)`")?;
             }
-            words.push(parser.word()?);
+            if parser.keyword("each") {
+                each.push((words.len(), parser.extents()?.iter().product()));
+                words.push(Word::Param);
+            } else {
+                words.push(parser.word()?);
+            }
         }
         let mut returned = Returned::Passive;
         if parser.eat("->") {
@@ -98,7 +114,14 @@ impl Spec {
         if !parser.rest().is_empty() {
             return Err(parser.expected("`-> out`, `as NAME` or the end"));
         }
-        Ok(Self { function: text[..open.unwrap_or(0)].trim().to_owned(), words, returned, alias })
+        Ok(Self {
+            function: text[..open.unwrap_or(0)].trim().to_owned(),
+            words,
+            returned,
+            alias,
+            each,
+            choices: Choices::parse(flags)?,
+        })
     }
 }
 
@@ -117,7 +140,7 @@ impl<'a> Parser<'a> {
         if self.keyword("param") {
             return Ok(Word::Param);
         }
-        let mut fields = vec![self.field("`in`, `out`, `inout`, `param` or `=N`")?];
+        let mut fields = vec![self.field("`in`, `out`, `inout`, `param`, `each` or `=N`")?];
         while self.eat("+") {
             fields.push(self.field("`in`, `out` or `inout`")?);
         }

@@ -3,6 +3,7 @@
 use std::ffi::{CStr, c_void};
 
 use inkwell::OptimizationLevel;
+use inkwell::attributes::AttributeLoc;
 use inkwell::context::Context;
 use inkwell::module::{Linkage, Module};
 use inkwell::passes::PassBuilderOptions;
@@ -14,6 +15,7 @@ use llvm_sys::LLVMDiagnosticSeverity::LLVMDSError;
 use llvm_sys::core::*;
 use llvm_sys::prelude::LLVMDiagnosticInfoRef;
 
+use crate::emit::GENERATED;
 use crate::import::{is_only_read, parse_module};
 use crate::ir::Value;
 use crate::names::{demangle, is_rust_symbol};
@@ -176,9 +178,11 @@ impl<'ctx> Unit<'ctx> {
     /// Drops the input's own definitions, which the user's build provides.
     pub fn keep_only(&self, reports: &[Report]) -> Result<()> {
         let module = &self.module;
+        let functions = || reports.iter().flat_map(|report| &report.functions);
         let is_generated = |name: &str| {
-            reports.iter().any(|report| {
-                name.trim_end_matches('_').strip_suffix("_jacobian") == Some(&report.interface.name)
+            functions().any(|function| {
+                function.symbol == name.trim_end_matches('_')
+                    || function.tables.iter().any(|table| table.0 == name)
             })
         };
         let is_state = |global: &GlobalValue<'ctx>| {
@@ -245,7 +249,9 @@ impl<'ctx> Unit<'ctx> {
     fn is_unoptimised(&self) -> bool {
         let is_own = |function: &Value<'_>| {
             !function.is_declaration()
-                && !function.name().contains("_jacobian")
+                && function
+                    .to_function()
+                    .is_some_and(|own| own.get_string_attribute(AttributeLoc::Function, GENERATED).is_none())
                 && !function.name().starts_with("crout")
                 && !function.name().starts_with("CROUT")
         };

@@ -1,15 +1,15 @@
 //! Accumulates the Jacobian by a plan: scalar vertex elimination, then a vector sweep of what is left.
 
-mod careful;
 mod eliminate;
+mod plain;
 mod sweep;
 
 use crate::Options;
-use crate::expr::{Conversion, Ref};
+use crate::expr::{Conversion, Graph, Op, Ref};
 use crate::linearize::Linearized;
 use crate::plan::Plan;
-pub(crate) use careful::sweep_carefully;
 use eliminate::Matrix;
+pub(crate) use plain::{chain_product, sweep_carefully, tangents};
 use sweep::Sweeper;
 pub use sweep::{Chunk, Seeding};
 
@@ -97,9 +97,28 @@ impl Accumulator {
         sweeper.run(linearized, matrix, plan, options.layout, accumulated, work_limit)?;
 
         let kernel = &mut linearized.kernel;
+        if let Some(placement) = &kernel.placement {
+            placement.rearrange(&mut kernel.graph, &mut accumulated.pieces);
+            // A result with no entry left must not be kept alive as a witness.
+            accumulated.results.clear();
+            accumulated
+                .pieces
+                .iter()
+                .for_each(|piece| sources(&kernel.graph, piece.value, &mut accumulated.results));
+        }
         for piece in &mut accumulated.pieces {
             piece.value = kernel.graph.convert(Conversion::FloatResize, piece.value, kernel.precision);
         }
         Some(accumulated)
+    }
+}
+
+/// The values that a piece's lanes were taken from.
+fn sources(graph: &Graph, value: Ref, found: &mut Vec<Ref>) {
+    match graph[value].op {
+        Op::Slice(_) | Op::Interleave { .. } => {
+            graph[value].operands().for_each(|operand| sources(graph, operand, found))
+        }
+        _ => found.push(value),
     }
 }

@@ -168,6 +168,7 @@ impl Graph {
     /// The cosine that goes with a sine, or the reverse.
     pub fn sincos_partner(&self, id: NodeId) -> Option<NodeId> {
         let other = match self[id].op {
+            _ if self[id].ty.lanes > 1 => return None,
             Op::Call(Function::Sin) => Function::Cos,
             Op::Call(Function::Cos) => Function::Sin,
             _ => return None,

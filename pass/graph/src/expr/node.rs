@@ -240,6 +240,8 @@ pub enum Op {
     },
     /// (float or vector): whether any lane is infinite or NaN.
     NotFinite,
+    /// (vector of conditions): whether any holds.
+    Any,
 }
 
 impl Op {

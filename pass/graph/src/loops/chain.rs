@@ -16,8 +16,15 @@ use crate::plan::{self, Plan, Strategy};
 use crate::simplify::required_rigor;
 use crate::{Kernel, Options, Stats, extended_jacobian, simplify};
 
-/// For an operand that has a slope, its value in the graph around the loop.
-pub(super) type Source = Option<Ref>;
+/// An operand's derivatives with respect to values in the graph around the loop.
+pub(super) type Source = Vec<(Ref, Seed)>;
+
+#[derive(Clone, Copy)]
+pub(super) enum Seed {
+    Constant(f64),
+    /// In the graph around the loop.
+    Value(Ref),
+}
 
 /// A result that the graph around the loop uses.
 pub(super) struct Wanted {
@@ -31,7 +38,7 @@ pub(super) struct Chained {
     /// Its first results are the wanted ones, in order.
     pub looped: Loop,
     /// The lanes of each further operand.
-    pub starts: Vec<Vec<f64>>,
+    pub starts: Vec<Vec<Seed>>,
     /// For each wanted result.
     pub partials: Vec<Vec<Partial>>,
 }
@@ -46,8 +53,8 @@ pub(super) struct Partial {
 /// A variable that has a slope, and so is an input of the body.
 struct Active {
     variable: usize,
-    /// The column of its operand, and the operand's sign.
-    start: Option<(usize, f64)>,
+    /// The derivatives of its operand, by column.
+    start: Vec<(usize, Seed)>,
     /// The output that is its next value.
     update: Option<usize>,
 }
@@ -88,7 +95,7 @@ pub(super) fn chain(
 /// The variables whose slopes reach a wanted result, and the distinct operands that those come from.
 fn find_actives(looped: &Loop, sources: &[Source], wanted: &[Wanted]) -> (Vec<Active>, Vec<Ref>) {
     let graph = &looped.body.graph;
-    let varied = varied_in_body(looped, sources.iter().map(Option::is_some).collect());
+    let varied = varied_in_body(looped, sources.iter().map(|source| !source.is_empty()).collect());
     let mut useful = Reach::in_body(looped, Through::Slopes);
     useful.add(
         wanted
@@ -105,12 +112,12 @@ fn find_actives(looped: &Loop, sources: &[Source], wanted: &[Wanted]) -> (Vec<Ac
     variables.sort_unstable();
     let (mut columns, mut updates) = (Vec::new(), 0..);
     let active = |variable: usize| {
-        let start = sources[variable].map(|source| {
-            let column =
-                columns.iter().position(|&known| known == source.positive()).unwrap_or(columns.len());
-            columns.extend((column == columns.len()).then_some(source.positive()));
-            (column, if source.is_negated() { -1.0 } else { 1.0 })
-        });
+        let mut place = |&(value, seed): &(Ref, Seed)| {
+            let column = columns.iter().position(|&known| known == value).unwrap_or(columns.len());
+            columns.extend((column == columns.len()).then_some(value));
+            (column, seed)
+        };
+        let start = sources[variable].iter().map(&mut place).collect();
         Active {
             variable,
             start,
@@ -170,7 +177,7 @@ fn as_kernel(looped: &Loop, actives: &[Active], wanted: &[Wanted]) -> Kernel {
 fn patterns(linearized: &Linearized, actives: &[Active], columns: usize) -> Vec<FixedBitSet> {
     let mut patterns = vec![FixedBitSet::with_capacity(columns); linearized.vertex_count()];
     for (pattern, active) in patterns.iter_mut().zip(actives) {
-        pattern.extend(active.start.map(|(column, _)| column));
+        pattern.extend(active.start.iter().map(|&(column, _)| column));
     }
     let mut pass_on = |from: usize, to: usize| {
         let [from, to] = patterns.get_disjoint_mut([from, to]).expect("an edge joins two vertices");
@@ -208,16 +215,19 @@ fn chunks_of(pattern: &FixedBitSet, lanes: usize) -> Vec<usize> {
 
 impl Active {
     /// A chunk of its derivatives in the first round.
-    fn first_chunk(&self, index: usize, lanes: usize, columns: usize) -> Vec<f64> {
+    fn first_chunk(&self, index: usize, lanes: usize, columns: usize) -> Vec<Seed> {
         let width = lanes.min(columns - index * lanes).next_power_of_two();
         let lane = |lane: usize| {
-            self.start.filter(|start| start.0 == index * lanes + lane).map_or(0.0, |start| start.1)
+            self.start
+                .iter()
+                .find(|start| start.0 == index * lanes + lane)
+                .map_or(Seed::Constant(0.0), |start| start.1)
         };
         (0..width).map(lane).collect()
     }
 }
 
-/// The derivatives of a carried variable are variables too, numbered from `first_variable`.
+/// Derivatives that are carried or not constant are variables too, numbered from `first_variable`.
 fn seed(
     linearized: &mut Linearized,
     actives: &[Active],
@@ -229,12 +239,15 @@ fn seed(
     let (columns, mut variable) = (patterns.first().map_or(0, FixedBitSet::len), first_variable as u32);
     let mut chunk = |active: &Active, index: usize| {
         let first = active.first_chunk(index, lanes, columns);
-        let value = if active.update.is_some() {
-            variable += 1;
-            graph.node(Op::Variable(variable - 1), Type::from(working).with_lanes(first.len()), &[])
-        } else {
-            let constants: Vec<Ref> = first.iter().map(|&lane| graph.float(working, lane)).collect();
-            graph.pack(&constants)
+        let constant = |&seed: &Seed| {
+            if let Seed::Constant(lane) = seed { Some(graph.float(working, lane)) } else { None }
+        };
+        let value = match first.iter().map(constant).collect::<Option<Vec<Ref>>>() {
+            Some(constants) if active.update.is_none() => graph.pack(&constants),
+            _ => {
+                variable += 1;
+                graph.node(Op::Variable(variable - 1), Type::from(working).with_lanes(first.len()), &[])
+            }
         };
         Chunk { index, value }
     };
@@ -272,17 +285,15 @@ impl Round {
         let mut results = body.returned.split_off(1 + looped.carried.len());
         let mut starts = Vec::new();
         for (active, chunks) in actives.iter().zip(&seeding.chunks) {
-            for (output, chunk) in
-                active.update.into_iter().flat_map(|output| chunks.iter().map(move |chunk| (output, chunk)))
-            {
-                let Op::Variable(variable) = body.graph[chunk.value].op else {
-                    unreachable!("it is carried")
-                };
-                looped.carried.push(variable as usize);
+            for chunk in chunks {
+                let Op::Variable(variable) = body.graph[chunk.value].op else { continue };
                 starts.push(active.first_chunk(chunk.index, lanes, columns.len()));
-                let next =
-                    piece(output, chunk.index).unwrap_or_else(|| body.graph.constant_like(chunk.value, 0.0));
-                body.returned.push(next);
+                if let Some(output) = active.update {
+                    looped.carried.push(variable as usize);
+                    let next = piece(output, chunk.index)
+                        .unwrap_or_else(|| body.graph.constant_like(chunk.value, 0.0));
+                    body.returned.push(next);
+                }
             }
         }
         let mut outputs = actives.iter().filter(|active| active.update.is_some()).count()..;

@@ -3,12 +3,13 @@
 use std::borrow::Cow;
 use std::rc::Rc;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Loop;
-use super::chain::{Chained, Source, Wanted, chain};
+use super::chain::{Chained, Seed, Source, Wanted, chain};
 use super::reach::{Reach, Through, varied};
-use crate::expr::{Graph, Node, NodeId, NodeMap, Op, Ref};
+use crate::accumulate::tangents;
+use crate::expr::{Conversion, Graph, Node, NodeId, NodeMap, Op, Ref};
 use crate::partials::Care;
 use crate::simplify::required_rigor;
 use crate::{Kernel, Options};
@@ -47,9 +48,12 @@ pub(crate) fn expand_where<'a>(
         let node = Node { args: old[id].args.map(|arg| image.translate(arg)), ..old[id] };
         match source.loop_at(id).filter(|looped| !looped.is_expanded() && is_chosen(looped)) {
             Some(looped) => {
-                let sources: Vec<Source> = (old.items(old[id].args[0]).into_iter())
-                    .map(|operand| varied[operand.node()].then(|| image.translate(operand)))
-                    .collect();
+                let operands = old.items(old[id].args[0]).into_iter();
+                let active = operands.map(|operand| {
+                    (varied[operand.node()] && useful.reached[operand.node()])
+                        .then(|| image.translate(operand))
+                });
+                let sources = sources(&mut graph, source, &active.collect::<Vec<_>>(), care);
                 let wanted = wanted.remove(&id).unwrap_or_default();
                 let chained = chain(looped, &sources, &wanted, care, options);
                 image[id] = place(&mut graph, Node { op: Op::Loop(loops.len() as u32), ..node }, &chained);
@@ -66,12 +70,35 @@ pub(crate) fn expand_where<'a>(
     Cow::Owned(Kernel { loops, ..source.moved_to(graph, |value| image.translate(value)) })
 }
 
+/// A loop's columns are its active operands; or the kernel's inputs, where those are far fewer.
+fn sources(graph: &mut Graph, kernel: &Kernel, operands: &[Option<Ref>], care: Care) -> Vec<Source> {
+    let distinct: FxHashSet<Ref> = operands.iter().flatten().map(|operand| operand.positive()).collect();
+    if 2 * kernel.inputs > distinct.len() {
+        let own = |operand: Ref| {
+            (operand.positive(), Seed::Constant(if operand.is_negated() { -1.0 } else { 1.0 }))
+        };
+        return operands.iter().map(|operand| Vec::from_iter(operand.map(own))).collect();
+    }
+    let zero = graph.float(kernel.precision, 0.0);
+    let values = operands.iter().map(|operand| operand.unwrap_or(zero)).collect();
+    let tangents = tangents(graph, kernel.precision, kernel.inputs, values, care);
+    let mut seed = |(column, tangent): (usize, Ref)| {
+        let input = graph.node(Op::Input(column as u32), kernel.precision, &[zero]);
+        (input, graph.float_value(tangent).map_or(Seed::Value(tangent), Seed::Constant))
+    };
+    tangents.into_iter().map(|tangents| tangents.into_iter().map(&mut seed).collect()).collect()
+}
+
 /// The loop's node, with the first round's derivatives as further operands.
 fn place(graph: &mut Graph, mut node: Node, chained: &Chained) -> Ref {
     let mut operands = graph.items(node.args[0]);
     for start in &chained.starts {
-        let lanes: Vec<Ref> =
-            start.iter().map(|&lane| graph.float(chained.looped.body.precision, lane)).collect();
+        let precision = chained.looped.body.precision;
+        let lane = |&seed: &Seed| match seed {
+            Seed::Constant(constant) => graph.float(precision, constant),
+            Seed::Value(value) => graph.convert(Conversion::FloatResize, value, precision),
+        };
+        let lanes: Vec<Ref> = start.iter().map(lane).collect();
         operands.push(graph.pack(&lanes));
     }
     node.args[0] = graph.list(&operands);

@@ -6,9 +6,11 @@
 mod chain;
 mod expand;
 mod reach;
+mod reopen;
 
 pub(crate) use expand::{expand, expand_where};
 pub use reach::{first_unknown, prune};
+pub(crate) use reopen::reopen;
 
 use crate::expr::Ref;
 use crate::{Kernel, Stats};

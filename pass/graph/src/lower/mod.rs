@@ -7,6 +7,7 @@ mod pack;
 mod rounds;
 mod schedule;
 mod stores;
+mod widen;
 mod witness;
 
 use std::collections::BTreeMap;
@@ -17,10 +18,10 @@ pub(crate) use cost::{CostModel, routine_cost};
 pub use rounds::Rounds;
 
 use crate::accumulate::{Accumulated, Piece, Style};
-use crate::expr::{Graph, NodeId, NodeMap, Op, Ref, Scalar};
+use crate::expr::{Function, Graph, NodeId, NodeMap, Op, Ref, Scalar};
 use crate::linearize::Linearized;
 use crate::plan::Strategy;
-use crate::{Guard, Kernel, Options, Store};
+use crate::{Batch, Guard, Kernel, Options, Store};
 
 /// Straight-line code.
 pub struct Routine {
@@ -101,20 +102,29 @@ impl Routine {
 }
 
 pub(crate) fn lower(linearized: &Linearized, accumulated: &Accumulated, options: &Options) -> Routine {
-    let (machine, size) = (&options.machine, linearized.inputs() * linearized.outputs());
-    let mut kernel = linearized.kernel.clone();
-    let is_body = !linearized.seedings.is_empty();
-    let writes = match is_body {
-        true => accumulated.pieces.iter().copied().map(Step::Write).collect(),
-        false => stores::lay_out(&mut kernel.graph, kernel.precision, &accumulated.pieces, size, machine),
+    Draft::new(linearized, accumulated, options).finish(options)
+}
+
+/// As [`lower`], for scalar code with no loops or effects, with one point in each lane.
+pub(crate) fn lower_wide(
+    linearized: &Linearized,
+    accumulated: &Accumulated,
+    options: &Options,
+    batch: &Batch,
+    vector_calls: &[Function],
+) -> Option<Routine> {
+    let mut draft = Draft::new(linearized, accumulated, options);
+    // Each point's zeros are in a place of their own.
+    let zero = draft.kernel.graph.float(draft.kernel.precision, 0.0);
+    let one_by_one = |step: Step| match step {
+        Step::Clear { offset, count } => {
+            (offset..offset + count).map(|offset| Step::Write(Piece { offset, value: zero })).collect()
+        }
+        _ => vec![step],
     };
-    // What is not finite in one round stays so, and the code around the loop tests for it.
-    let witnesses = if options.reckless || is_body {
-        Vec::new()
-    } else {
-        witness::choose(linearized, &accumulated.results)
-    };
-    Draft { kernel, writes, witnesses }.finish(options)
+    draft.writes = draft.writes.into_iter().flat_map(one_by_one).collect();
+    draft.rewrite(|graph, roots| fuse::fuse(graph, roots, &options.machine));
+    Some(widen::widen(draft, batch, vector_calls)?.order(options))
 }
 
 /// A routine before its steps are ordered.
@@ -125,6 +135,21 @@ struct Draft {
 }
 
 impl Draft {
+    fn new(linearized: &Linearized, accumulated: &Accumulated, options: &Options) -> Self {
+        let (mut kernel, is_body) = (linearized.kernel.clone(), !linearized.seedings.is_empty());
+        let writes = match is_body {
+            true => accumulated.pieces.iter().copied().map(Step::Write).collect(),
+            false => stores::lay_out(&mut kernel, &accumulated.pieces, &options.machine),
+        };
+        // What is not finite in one round stays so, and the code around the loop tests for it.
+        let witnesses = if options.reckless || is_body {
+            Vec::new()
+        } else {
+            witness::choose(linearized, &accumulated.results)
+        };
+        Self { kernel, writes, witnesses }
+    }
+
     fn finish(mut self, options: &Options) -> Routine {
         let machine = &options.machine;
         self.rewrite(|graph, roots| fuse::fuse(graph, roots, machine));
@@ -132,9 +157,14 @@ impl Draft {
             let guards: Vec<Ref> = self.kernel.guards.iter().map(|guard| guard.when).collect();
             self.rewrite(|graph, roots| pack::pack(graph, roots, &guards, machine));
         }
+        self.order(options)
+    }
+
+    fn order(self, options: &Options) -> Routine {
         let Self { mut kernel, writes, witnesses } = self;
         let fall_back = witness::any_not_finite(&mut kernel.graph, &witnesses);
-        let steps = schedule::schedule(&kernel, writes, fall_back, options.style == Style::Ge, machine);
+        let steps =
+            schedule::schedule(&kernel, writes, fall_back, options.style == Style::Ge, &options.machine);
         let entry_type = kernel.precision;
         Routine::new(kernel, entry_type, steps, options)
     }

@@ -1,21 +1,18 @@
-//! Covers the dense Jacobian with as few stores as its sparsity allows.
+//! Covers the result with as few stores as its sparsity allows.
 
 use super::Step;
-use crate::Machine;
 use crate::accumulate::Piece;
-use crate::expr::{Graph, Ref, Scalar};
+use crate::expr::{Graph, Ref};
+use crate::placement::Placement;
+use crate::{Kernel, Machine};
 
 /// A run of zeros of this many registers is cheaper as a call to `memset` than as code.
 const LONGEST_INLINE_RUN: usize = 128;
 
-/// Writes every one of `size` entries, in order of offset.
-pub(super) fn lay_out(
-    graph: &mut Graph,
-    scalar: Scalar,
-    pieces: &[Piece],
-    size: usize,
-    machine: &Machine,
-) -> Vec<Step> {
+/// Writes every entry, in order of offset.
+pub(super) fn lay_out(kernel: &mut Kernel, pieces: &[Piece], machine: &Machine) -> Vec<Step> {
+    let (graph, scalar, placement) = (&mut kernel.graph, kernel.precision, kernel.placement.as_deref());
+    let size = placement.map_or(kernel.inputs * kernel.outputs.len(), |placement| placement.entries.len());
     let mut entries = Vec::new();
     let mut vectors = Vec::new();
     for piece in pieces {
@@ -32,8 +29,14 @@ pub(super) fn lay_out(
     vectors.sort_unstable_by_key(|piece| piece.offset);
 
     let zero = graph.float(scalar, 0.0);
-    let mut writer =
-        Writer { graph, zero, widest: machine.lanes(scalar), entries: &entries, steps: Vec::new() };
+    let mut writer = Writer {
+        graph,
+        zero,
+        placement,
+        widest: machine.lanes(scalar),
+        entries: &entries,
+        steps: Vec::new(),
+    };
     let mut done = 0;
     for piece in vectors {
         writer.fill(done, piece.offset);
@@ -47,6 +50,7 @@ pub(super) fn lay_out(
 struct Writer<'a> {
     graph: &'a mut Graph,
     zero: Ref,
+    placement: Option<&'a Placement>,
     widest: usize,
     /// The non-zero scalar entries not yet written, by offset.
     entries: &'a [(usize, Ref)],
@@ -54,8 +58,12 @@ struct Writer<'a> {
 }
 
 impl Writer<'_> {
-    fn fill(&mut self, mut offset: usize, end: usize) {
-        while offset < end {
+    fn fill(&mut self, mut offset: usize, last: usize) {
+        while offset < last {
+            let reach = self
+                .placement
+                .map(|placement| if placement.is_strided { 1 } else { placement.locate(offset).length });
+            let end = reach.map_or(last, |reach| last.min(offset + reach));
             let next = self.entries.first().map_or(end, |entry| entry.0.min(end));
             let count = (next - next % self.widest).saturating_sub(offset);
             if count >= LONGEST_INLINE_RUN * self.widest {

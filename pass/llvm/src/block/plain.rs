@@ -10,7 +10,7 @@ use rustc_hash::FxHashSet;
 use crate::ir::{Block, Excerpt, Layout, Value};
 use crate::names::{base_name, candidates, find_function, source_name};
 use crate::request::Request;
-use crate::spec::{Field, Intent, Returned, Spec, Word};
+use crate::spec::{Field, Intent, Spec, Word};
 use crate::{Error, Result};
 
 /// Each block as a request for a new function, with a text that gives the order of its values.
@@ -130,6 +130,6 @@ fn request<'ctx>(
     words.push(word(Intent::Out, excerpt.results.iter().filter_map(floats).sum()));
     let function = excerpt.copy();
     function.to_global().set_name(&format!("{name}.block"));
-    let spec = Spec { function: String::new(), words, returned: Returned::Passive, alias: Some(name) };
-    Ok((Request { function, spec, place: last.frames(host).remove(0) }, order))
+    let spec = Spec { words, alias: Some(name), ..Spec::default() };
+    Ok((Request { function, spec, place: last.frames(host).remove(0), is_mark: false }, order))
 }

@@ -51,6 +51,11 @@ impl<'ctx> Emitter<'_, 'ctx> {
                     converted
                 }
             }
+            Op::FloatTest(test) if lanes > 1 => {
+                let (a, b) = (self.vector(a)?, self.vector(b)?);
+                self.builder.build_float_compare(float_predicate(test), a, b, "")?.into()
+            }
+            Op::Any => self.intrinsic_of("vector.reduce.or", &[a])?,
             Op::FloatTest(test) => {
                 let (a, b) = (self.value(a)?.into_float_value(), self.value(b)?.into_float_value());
                 self.builder.build_float_compare(float_predicate(test), a, b, "")?.into()
@@ -62,8 +67,15 @@ impl<'ctx> Emitter<'_, 'ctx> {
                     IntTest::SignedLt => IntPredicate::SLT,
                     IntTest::UnsignedLt => IntPredicate::ULT,
                 };
-                let (a, b) = (self.int(a)?, self.int(b)?);
-                self.builder.build_int_compare(predicate, a, b, "")?.into()
+                match (self.value(a)?, self.value(b)?) {
+                    (BasicValueEnum::VectorValue(a), b) => {
+                        self.builder.build_int_compare(predicate, a, b.into_vector_value(), "")?.into()
+                    }
+                    (a, b) => self
+                        .builder
+                        .build_int_compare(predicate, a.into_int_value(), b.into_int_value(), "")?
+                        .into(),
+                }
             }
             Op::And => self.binary(Opcode::And, a, b)?,
             Op::Splat => self.shuffle(a, a, (0..lanes).map(|_| 0))?,
@@ -178,15 +190,13 @@ impl<'ctx> Emitter<'_, 'ctx> {
 
     /// A vector, or a scalar as a vector of one lane.
     fn vector(&mut self, value: Ref) -> Result<VectorValue<'ctx>> {
-        Ok(match self.value(value)? {
-            BasicValueEnum::FloatValue(x) => self.builder.build_insert_element(
-                x.get_type().vec_type(1).get_poison(),
-                x,
-                self.word(0),
-                "",
-            )?,
-            vector => vector.into_vector_value(),
-        })
+        let scalar = self.value(value)?;
+        let empty = match scalar {
+            BasicValueEnum::FloatValue(float) => float.get_type().vec_type(1).get_poison(),
+            BasicValueEnum::IntValue(int) => int.get_type().vec_type(1).get_poison(),
+            vector => return Ok(vector.into_vector_value()),
+        };
+        Ok(self.builder.build_insert_element(empty, scalar, self.word(0), "")?)
     }
 
     fn shuffle(&mut self, a: Ref, b: Ref, mask: impl Iterator<Item = u32>) -> Result<BasicValueEnum<'ctx>> {
@@ -209,6 +219,10 @@ pub fn one_like(value: BasicValueEnum<'_>) -> BasicValueEnum<'_> {
     match value {
         BasicValueEnum::IntValue(int) => int.get_type().const_int(1, false).into(),
         BasicValueEnum::FloatValue(float) => float.get_type().const_float(1.0).into(),
+        BasicValueEnum::VectorValue(vector) => {
+            let lane = one_like(vector.get_type().get_element_type().const_zero());
+            VectorType::const_vector(&vec![lane; vector.get_type().get_size() as usize]).into()
+        }
         other => other.get_type().const_zero(),
     }
 }

@@ -19,6 +19,9 @@ impl<'ctx> Emitter<'_, 'ctx> {
             let radicand = self.one_unless(gate, a)?;
             return self.intrinsic("sqrt", &[radicand.get_type()], &[radicand.into()]);
         }
+        if self.graph[id].ty.lanes > 1 && !function.is_instruction() {
+            return self.call_vector_library(id, function);
+        }
         let operands: Vec<BasicValueEnum<'ctx>> = [a, b]
             .into_iter()
             .take(function.signature().arity())
@@ -42,7 +45,30 @@ impl<'ctx> Emitter<'_, 'ctx> {
         Ok(results[0])
     }
 
-    /// Runs `compute` only where the gate is open; elsewhere its scalar results are 1.
+    /// By the x86-64 vector function ABI. It is skipped if no lane needs it.
+    fn call_vector_library(&mut self, id: NodeId, function: Function) -> Result<BasicValueEnum<'ctx>> {
+        let (node, arity) = (self.graph[id], function.signature().arity());
+        let operands: Vec<BasicMetadataValueEnum<'ctx>> = node.args[..arity]
+            .iter()
+            .map(|&operand| Ok(self.one_unless(node.args[2], operand)?.into()))
+            .collect::<Result<_>>()?;
+        let instructions = match node.ty.scalar.bits() * u32::from(node.ty.lanes) {
+            512 => 'e',
+            256 if self.blueprint.target.machine.fused_multiply_add => 'd',
+            256 => 'c',
+            _ => 'b',
+        };
+        let suffix = if node.ty.scalar == Scalar::F32 { "f" } else { "" };
+        let name =
+            format!("_ZGV{instructions}N{}{}_{}{suffix}", node.ty.lanes, "v".repeat(arity), function.name());
+        let ty = self.llvm_type(node.ty);
+        let results = self.behind_gate(node.args[2], |this| {
+            Ok(vec![this.call_pure(&name, ty.fn_type(&vec![ty.into(); arity], false), &operands)?])
+        })?;
+        Ok(results[0])
+    }
+
+    /// Runs `compute` only where the gate is open; elsewhere its results are 1.
     pub fn behind_gate(
         &mut self,
         gate: Ref,
@@ -51,7 +77,12 @@ impl<'ctx> Emitter<'_, 'ctx> {
         if gate == Ref::TRUE {
             return compute(self);
         }
-        let (open, before) = (self.int(gate)?, self.block());
+        let open = if self.graph.lanes(gate) > 1 {
+            self.intrinsic_of("vector.reduce.or", &[gate])?
+        } else {
+            self.value(gate)?
+        };
+        let (open, before) = (open.into_int_value(), self.block());
         let (after, inside) = (self.next_block(""), self.next_block(""));
         self.builder.build_conditional_branch(open, inside, after)?;
         self.builder.position_at_end(inside);
@@ -82,11 +113,20 @@ impl<'ctx> Emitter<'_, 'ctx> {
         }
         let suffix = if types.contains(&self.llvm_type(Scalar::F32)) { "f" } else { "" };
         let parameters: Vec<BasicMetadataTypeEnum<'ctx>> = types.into_iter().map(Into::into).collect();
-        let call = self.call_c(
+        self.call_pure(
             &format!("{}{suffix}", function.name()),
             self.llvm_type(result).fn_type(&parameters, false),
             &arguments,
-        )?;
+        )
+    }
+
+    fn call_pure(
+        &self,
+        name: &str,
+        ty: FunctionType<'ctx>,
+        arguments: &[BasicMetadataValueEnum<'ctx>],
+    ) -> Result<BasicValueEnum<'ctx>> {
+        let call = self.call_c(name, ty, arguments)?;
         // A `memory` of 0 is none: like the intrinsics, these calls do not promise to set `errno`.
         for name in ["memory", "nounwind", "willreturn"] {
             call.add_attribute(
@@ -188,4 +228,14 @@ impl<'ctx> Emitter<'_, 'ctx> {
         self.builder.build_unreachable()?;
         Ok(())
     }
+}
+
+/// What glibc's libmvec has on x86-64, since 2.35.
+pub fn vector_functions(triple: &str) -> Vec<Function> {
+    use Function::*;
+    let all = [
+        Acos, Acosh, Asin, Asinh, Atan, Atan2, Atanh, Cbrt, Cos, Cosh, Erf, Erfc, Exp, Exp10, Exp2, Expm1,
+        Hypot, Log, Log10, Log1p, Log2, Pow, Sin, Sinh, Tan, Tanh,
+    ];
+    if triple.starts_with("x86_64") && triple.ends_with("linux-gnu") { all.to_vec() } else { Vec::new() }
 }

@@ -3,10 +3,12 @@
 use crout_graph::expr::Scalar;
 use crout_graph::lower::{CarefulRoutine, SweepStep};
 use inkwell::module::{Linkage, Module};
-use inkwell::values::FunctionValue;
+use inkwell::values::{FunctionValue, PointerValue};
 
-use super::routine::Emitter;
-use super::{Blueprint, Exits, add_flag, add_function};
+use super::declare::add_attribute;
+use super::routine::{Emitter, llvm_type};
+use super::{Blueprint, Exits};
+use crate::function::Extra;
 use crate::import::parse_module;
 use crate::{Error, Result};
 
@@ -17,17 +19,25 @@ pub fn emit<'ctx>(
     module: &Module<'ctx>,
     blueprint: &Blueprint<'ctx>,
     careful: &CarefulRoutine,
-    symbol: &str,
     exits: Exits<'ctx>,
 ) -> Result<FunctionValue<'ctx>> {
-    let function = add_function(module, blueprint, &format!("{symbol}.careful"), &careful.saved);
-    function.set_linkage(Linkage::Internal);
+    let (symbol, saved) = (
+        &blueprint.target.symbol,
+        Vec::from_iter(careful.saved.iter().map(|&ty| llvm_type(module.get_context(), ty))),
+    );
+    let function = blueprint.target.declare(
+        module,
+        &format!("{symbol}.careful"),
+        blueprint.role,
+        &saved,
+        blueprint.may_unwind(),
+    );
     for flag in ["cold", "noinline", "noimplicitfloat"] {
-        add_flag(module, function, flag);
+        add_attribute(module, function, flag, 0);
     }
     // It seldom runs, so a long one is not worth the optimiser's time.
     if careful.routine.with_bodies().iter().map(|routine| routine.steps.len()).sum::<usize>() > 2000 {
-        add_flag(module, function, "optnone");
+        add_attribute(module, function, "optnone", 0);
     }
     let sweep = sweep_function(module, careful.routine.entry_type, careful.precision)?;
 
@@ -63,22 +73,59 @@ pub fn emit<'ctx>(
         &format!("{symbol}.rows"),
         &int.const_array(&careful.output_slots.iter().copied().map(index).collect::<Vec<_>>()),
     );
-    let pointers = [steps.as_pointer_value(), partials, slots, rows.as_pointer_value(), emitter.jacobian()];
+    let (places, place_count) = places(&emitter, careful);
+    let (matrices, pointer) = (emitter.matrices(), partials.get_type());
+    let arrays = emitter.stack_slot(pointer.array_type(matrices.len() as u32).into())?;
+    for (offset, matrix) in (0..).step_by(8).zip(matrices) {
+        emitter.builder.build_store(emitter.advance(arrays, offset)?, matrix)?;
+    }
+    let pointers = [
+        steps.as_pointer_value(),
+        partials,
+        slots,
+        rows.as_pointer_value(),
+        arrays,
+        places.unwrap_or(pointer.const_null()),
+    ];
+    let sizes = [(Extra::Leading, 0), (Extra::Stride, 1)]
+        .map(|(extra, otherwise)| emitter.size(&extra).unwrap_or(emitter.word(otherwise)));
     let counts = [
         careful.sweep.len(),
         careful.inputs,
         careful.output_slots.len(),
         careful.row_stride,
         careful.column_stride,
+        place_count,
     ];
     let arguments: Vec<_> = pointers
         .map(Into::into)
         .into_iter()
         .chain(counts.map(|count| emitter.word(count as u64).into()))
+        .chain(sizes.map(Into::into))
         .collect();
     emitter.builder.build_call(sweep, &arguments, "")?;
     emitter.finish()?;
     Ok(function)
+}
+
+/// Where the result is not one dense array, a table of where each entry goes, and its length.
+fn places<'ctx>(
+    emitter: &Emitter<'_, 'ctx>,
+    careful: &CarefulRoutine,
+) -> (Option<PointerValue<'ctx>>, usize) {
+    let Some(placement) = &emitter.blueprint.program.placement else { return (None, 0) };
+    let place = |(number, &(row, column)): (usize, &(usize, usize))| {
+        let run = placement.locate(number);
+        [column, careful.output_slots[row] as usize, run.array, run.line, run.offset]
+    };
+    let mut places: Vec<[usize; 5]> = placement.entries.iter().enumerate().map(place).collect();
+    places.sort_unstable();
+    let numbers: Vec<_> = places.as_flattened().iter().map(|&number| emitter.word(number as u64)).collect();
+    let table = emitter.add_constant(
+        &format!("{}.places", emitter.blueprint.target.symbol),
+        &emitter.context.i64_type().const_array(&numbers),
+    );
+    (Some(table.as_pointer_value()), places.len())
 }
 
 /// The module's copy of `sweep.ll` for these types.

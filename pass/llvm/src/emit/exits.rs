@@ -1,7 +1,8 @@
 //! The ways out of a generated function: its return, its guards, and the careful routine.
 
+use super::declare::{Role, call_like};
+use super::original;
 use super::routine::Emitter;
-use super::{call_like, original};
 use crate::Result;
 use crout_graph::expr::Ref;
 use crout_graph::{Guard, GuardAction};
@@ -11,9 +12,18 @@ use inkwell::values::{BasicValue, BasicValueEnum, FunctionValue, InstructionOpco
 
 impl<'ctx> Emitter<'_, 'ctx> {
     pub fn finish(mut self) -> Result<()> {
+        if self.blueprint.role == Role::Lanes {
+            return self.give_up(false);
+        }
         let returned = self.function.get_type().get_return_type();
         let value = returned.map(|ty| self.assemble(ty, &mut self.routine.returned.iter())).transpose()?;
         self.builder.build_return(value.as_ref().map(|value| value as &dyn BasicValue<'ctx>))?;
+        Ok(())
+    }
+
+    /// Ends the code for a group of points, which its caller does again if it has given up.
+    fn give_up(&mut self, gives_up: bool) -> Result<()> {
+        self.builder.build_return(Some(&self.context.bool_type().const_int((!gives_up).into(), false)))?;
         Ok(())
     }
 
@@ -26,8 +36,10 @@ impl<'ctx> Emitter<'_, 'ctx> {
     }
 
     pub fn fall_back(&mut self, when: Ref) -> Result<()> {
-        let careful = self.exits.careful.expect("a routine that falls back has a careful twin");
-        let block = self.aside("careful", |this| this.hand_over(careful, &this.routine.saved))?;
+        let block = self.aside("careful", |this| match this.exits.careful {
+            Some(careful) => this.hand_over(careful, &this.routine.saved),
+            None => this.give_up(true),
+        })?;
         self.leave_if(when, block)
     }
 
@@ -71,8 +83,15 @@ impl<'ctx> Emitter<'_, 'ctx> {
         }
         let block = self.aside("fail", |this| {
             let complaint = match (action, this.exits.general) {
+                _ if this.blueprint.role == Role::Lanes => return this.give_up(true),
+                (GuardAction::RunOriginal, _) if this.blueprint.role == Role::Point => {
+                    match this.run_original_on_point()? {
+                        true => "the kernel returned from a path that should abort",
+                        false => "the kernel fails at one of the points",
+                    }
+                }
                 // The caller has the original, and runs it when it gets no exit's number.
-                (GuardAction::RunOriginal, _) if this.blueprint.is_block => {
+                (GuardAction::RunOriginal, _) if this.blueprint.role == Role::Block => {
                     this.builder.build_return(Some(&this.context.i32_type().const_all_ones()))?;
                     return Ok(());
                 }
@@ -87,8 +106,8 @@ impl<'ctx> Emitter<'_, 'ctx> {
                 _ => "an argument does not have the value or shape that the spec fixes",
             };
             this.abort(
-                &format!("{}_jacobian: {complaint}\n", this.blueprint.name),
-                this.blueprint.processor.triple.contains("linux"),
+                &format!("{}: {complaint}\n", this.blueprint.target.symbol),
+                this.blueprint.target.processor.triple.contains("linux"),
             )
         })?;
         self.failures.insert(action, block);

@@ -14,8 +14,10 @@ use inkwell::types::{BasicTypeEnum, VectorType};
 use inkwell::values::{BasicValue, BasicValueEnum, FunctionValue, IntValue, PointerValue};
 use rustc_hash::FxHashMap;
 
+use super::batch::displace;
 use super::{Blueprint, Exits};
 use crate::Result;
+use crate::function::Extra;
 
 pub struct Emitter<'a, 'ctx> {
     pub module: &'a Module<'ctx>,
@@ -72,9 +74,69 @@ impl<'a, 'ctx> Emitter<'a, 'ctx> {
         }
     }
 
-    pub fn jacobian(&self) -> PointerValue<'ctx> {
-        let parameter = || self.function.get_nth_param(super::original(self.blueprint).count_params());
-        self.aim.unwrap_or_else(|| parameter().expect("the Jacobian is a parameter").into_pointer_value())
+    /// The function's parameter for one of the extras.
+    pub fn extra(&self, number: usize) -> BasicValueEnum<'ctx> {
+        let index = super::original(self.blueprint).count_params() + number as u32;
+        self.function.get_nth_param(index).expect("each extra is a parameter")
+    }
+
+    /// The stride or the leading dimension, if the function takes it.
+    pub fn size(&self, wanted: &Extra) -> Option<IntValue<'ctx>> {
+        self.blueprint
+            .target
+            .extras
+            .iter()
+            .position(|extra| extra == wanted)
+            .map(|number| self.extra(number).into_int_value())
+    }
+
+    /// The arrays of the result.
+    pub fn matrices(&self) -> Vec<PointerValue<'ctx>> {
+        let extras = self
+            .blueprint
+            .target
+            .extras
+            .iter()
+            .enumerate()
+            .filter(|(_, extra)| matches!(extra, Extra::Matrix(..)));
+        self.aim
+            .into_iter()
+            .chain(extras.map(|(number, _)| self.extra(number).into_pointer_value()))
+            .collect()
+    }
+
+    /// The address of an element of an array, which in a batch is a stride from its neighbours.
+    pub fn element(
+        &self,
+        array: PointerValue<'ctx>,
+        index: IntValue<'ctx>,
+        scalar: Scalar,
+    ) -> Result<PointerValue<'ctx>> {
+        let bytes = self.builder.build_int_mul(index, self.word(scalar.bytes()), "")?;
+        match (self.size(&Extra::Stride), bytes.get_zero_extended_constant()) {
+            (_, Some(0)) => Ok(array),
+            (Some(stride), _) => {
+                displace(&self.builder, array, self.builder.build_int_mul(stride, bytes, "")?)
+            }
+            (None, _) => displace(&self.builder, array, bytes),
+        }
+    }
+
+    fn entry(&self, number: usize, entries: Option<PointerValue<'ctx>>) -> Result<PointerValue<'ctx>> {
+        let scalar = self.routine.entry_type;
+        if let Some(entries) = entries {
+            return self.advance(entries, number as u64 * scalar.bytes());
+        }
+        let run = self.blueprint.program.placement.as_ref().map(|placement| placement.locate(number));
+        let mut index = self.word(run.map_or(number, |run| run.offset) as u64);
+        if let Some((leading, line @ 1..)) = self.size(&Extra::Leading).zip(run.map(|run| run.line)) {
+            index = self.builder.build_int_add(
+                self.builder.build_int_mul(leading, self.word(line as u64), "")?,
+                index,
+                "",
+            )?;
+        }
+        self.element(self.matrices()[run.map_or(0, |run| run.array)], index, scalar)
     }
 
     pub fn block(&self) -> BasicBlock<'ctx> {
@@ -94,9 +156,6 @@ impl<'a, 'ctx> Emitter<'a, 'ctx> {
             self.sink = Some(self.stack_slot(self.context.i128_type().into())?);
         }
         let blocks = self.plan_blocks()?;
-        let entry = |this: &Self, offset: usize| {
-            this.advance(entries.unwrap_or_else(|| this.jacobian()), offset as u64 * entry_size)
-        };
         for (at, step) in self.routine.steps[steps].iter().enumerate() {
             self.cut_before_step(at, &blocks)?;
             match *step {
@@ -104,14 +163,14 @@ impl<'a, 'ctx> Emitter<'a, 'ctx> {
                 Step::Guard(guard) => self.guard(guard)?,
                 Step::Store(store) => self.store(store)?,
                 Step::Write(piece) => {
-                    let (address, value) = (entry(self, piece.offset)?, self.value(piece.value)?);
+                    let (address, value) = (self.entry(piece.offset, entries)?, self.value(piece.value)?);
                     self.builder
                         .build_store(address, value)?
                         .set_alignment(entry_size as u32)
                         .expect("a store has an alignment");
                 }
                 Step::Clear { offset, count } => {
-                    let (start, size) = (entry(self, offset)?, self.word(count as u64 * entry_size));
+                    let (start, size) = (self.entry(offset, entries)?, self.word(count as u64 * entry_size));
                     self.builder.build_memset(
                         start,
                         entry_size as u32,
@@ -138,13 +197,7 @@ impl<'a, 'ctx> Emitter<'a, 'ctx> {
             }
             Op::Variable(number) | Op::Saved(number) => self.variables[number as usize],
             Op::Result(number) => self.results[&a.node()][number as usize],
-            Op::Slot { size, .. } => {
-                let slot = self.stack_slot(self.context.i8_type().array_type(size).into())?;
-                // The source's own object may have been aligned for any vector.
-                let alloca = slot.as_instruction().expect("a slot is an instruction");
-                alloca.set_alignment(size.next_power_of_two().min(64)).expect("a slot has an alignment");
-                slot.into()
-            }
+            Op::Slot { size, .. } => self.aligned_slot(size)?.into(),
             Op::Put | Op::Foreign(_) | Op::Loop(_) | Op::List | Op::Slope => {
                 let results = match node.op {
                     Op::Put => self.put(id)?,
@@ -162,7 +215,7 @@ impl<'a, 'ctx> Emitter<'a, 'ctx> {
             Op::Int(IntOp::Add) if self.pointers.contains_key(&a) || self.pointers.contains_key(&b) => {
                 let (base, offset) = if self.pointers.contains_key(&a) { (a, b) } else { (b, a) };
                 let offset = self.int(offset)?;
-                self.displace(self.pointers[&base], offset)?.into()
+                displace(&self.builder, self.pointers[&base], offset)?.into()
             }
             Op::Load => {
                 let mut address = self.pointer(a)?;
@@ -198,7 +251,10 @@ impl<'a, 'ctx> Emitter<'a, 'ctx> {
         // Not cached: each use gets its own negation, which the back end folds into it.
         Ok(match self.values.get(&value.positive()) {
             Some(&BasicValueEnum::FloatValue(float)) => self.builder.build_float_neg(float, "")?.into(),
-            Some(&BasicValueEnum::VectorValue(vector)) => self.builder.build_float_neg(vector, "")?.into(),
+            Some(&BasicValueEnum::VectorValue(vector)) if self.graph.scalar(value).is_float() => {
+                self.builder.build_float_neg(vector, "")?.into()
+            }
+            Some(&BasicValueEnum::VectorValue(mask)) => self.builder.build_not(mask, "")?.into(),
             Some(condition) => self.builder.build_not(condition.into_int_value(), "")?.into(),
             None => self.builder.build_ptr_to_int(self.pointers[&value], self.context.i64_type(), "")?.into(),
         })
@@ -256,17 +312,20 @@ impl<'a, 'ctx> Emitter<'a, 'ctx> {
         Ok(builder.build_alloca(ty, "")?)
     }
 
+    /// Bytes that stand for an object of the source's, which may have been aligned for any vector.
+    pub fn aligned_slot(&self, size: u32) -> Result<PointerValue<'ctx>> {
+        let slot = self.stack_slot(self.context.i8_type().array_type(size).into())?;
+        let alloca = slot.as_instruction().expect("a slot is an instruction");
+        alloca.set_alignment(size.next_power_of_two().min(64)).expect("a slot has an alignment");
+        Ok(slot)
+    }
+
     pub fn word(&self, value: u64) -> IntValue<'ctx> {
         self.context.i64_type().const_int(value, false)
     }
 
-    fn advance(&self, pointer: PointerValue<'ctx>, bytes: u64) -> Result<PointerValue<'ctx>> {
-        if bytes == 0 { Ok(pointer) } else { self.displace(pointer, self.word(bytes)) }
-    }
-
-    fn displace(&self, pointer: PointerValue<'ctx>, bytes: IntValue<'ctx>) -> Result<PointerValue<'ctx>> {
-        // SAFETY: one index into `i8` is well formed for any pointer.
-        Ok(unsafe { self.builder.build_gep(self.context.i8_type(), pointer, &[bytes], "") }?)
+    pub fn advance(&self, pointer: PointerValue<'ctx>, bytes: u64) -> Result<PointerValue<'ctx>> {
+        if bytes == 0 { Ok(pointer) } else { displace(&self.builder, pointer, self.word(bytes)) }
     }
 
     fn store(&mut self, store: Store) -> Result<()> {
@@ -313,7 +372,8 @@ pub fn llvm_type(context: ContextRef<'_>, Type { scalar, lanes }: Type) -> Basic
         Scalar::F64 => context.f64_type(),
         Scalar::Int(bits) => {
             let bits = u32::from(bits).try_into().expect("an integer has bits");
-            return context.custom_width_int_type(bits).expect("the width is small").into();
+            let int = context.custom_width_int_type(bits).expect("the width is small");
+            return if lanes == 1 { int.into() } else { int.vec_type(lanes.into()).into() };
         }
     };
     if lanes == 1 { float.into() } else { float.vec_type(lanes.into()).into() }

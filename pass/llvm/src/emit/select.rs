@@ -23,11 +23,15 @@ impl<'ctx> Emitter<'_, 'ctx> {
         let scalar = [Scalar::F32, Scalar::F64]
             .into_iter()
             .find(|&scalar| self.llvm_type(scalar) == if_true.get_type());
-        let would_branch = architecture(&self.blueprint.processor.triple) == "x86_64"
-            && self.blueprint.machine != Machine::AVX512;
+        let would_branch = architecture(&self.blueprint.target.processor.triple) == "x86_64"
+            && self.blueprint.target.machine != Machine::AVX512;
         if !would_branch || !scalar.is_some_and(|scalar| self.compares_only(condition, scalar, 3)) {
-            let condition = self.int(condition)?;
-            return Ok(self.builder.build_select(condition, if_true, if_false, "")?);
+            return Ok(match self.value(condition)? {
+                BasicValueEnum::VectorValue(mask) => {
+                    self.builder.build_select(mask, if_true, if_false, "")?
+                }
+                condition => self.builder.build_select(condition.into_int_value(), if_true, if_false, "")?,
+            });
         }
         let (mask, if_true, if_false) =
             (self.mask(condition)?, self.in_lane(if_true)?, self.in_lane(if_false)?);

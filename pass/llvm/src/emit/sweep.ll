@@ -1,13 +1,19 @@
 ; The careful routine's forward sweep, four columns at a time. In it, zero times anything is zero.
 ; `CarefulRoutine` describes the tables. The capitalised words are filled in for each pair of types.
+; Without `places` the result is the first array, dense. A place is a column, a slot, an array, a line and an offset.
 
-define void @$NAME(ptr %steps, ptr %partials, ptr %slots, ptr %rows, ptr %jacobian, i64 %step_count,
-                   i64 %inputs, i64 %outputs, i64 %row_stride, i64 %column_stride) noinline nounwind optsize {
+define void @$NAME(ptr %steps, ptr %partials, ptr %slots, ptr %rows, ptr %arrays, ptr %places,
+                   i64 %step_count, i64 %inputs, i64 %outputs, i64 %row_stride, i64 %column_stride,
+                   i64 %place_count, i64 %leading, i64 %stride) noinline nounwind optsize {
 entry:
+  %jacobian = load ptr, ptr %arrays
+  %is_dense = icmp eq ptr %places, null
   br label %columns
 
 columns:
   %first = phi i64 [ 0, %entry ], [ %next_first, %columns_done ]
+  %first_place = phi i64 [ 0, %entry ], [ %places_done, %columns_done ]
+  %next_first = add i64 %first, 4
   br label %seed
 
 ; The slot after the last input is cleared too.
@@ -27,7 +33,7 @@ seed:
 sweep:
   %at = phi i64 [ 0, %seed ], [ %next_at, %step ]
   %more = icmp ult i64 %at, %step_count
-  br i1 %more, label %step, label %copy
+  br i1 %more, label %step, label %swept
 
 step:
   %step_address = getelementptr { i32, i32, i32, i32, $WORK }, ptr %steps, i64 %at
@@ -57,9 +63,44 @@ step:
   %next_at = add i64 %at, 1
   br label %sweep
 
+swept:
+  br i1 %is_dense, label %copy, label %scatter
+
+; The places are sorted by column.
+scatter:
+  %place = phi i64 [ %first_place, %swept ], [ %next_place, %put ]
+  %has_place = icmp ult i64 %place, %place_count
+  br i1 %has_place, label %look, label %columns_done
+
+look:
+  %place_address = getelementptr [5 x i64], ptr %places, i64 %place
+  %where = load [5 x i64], ptr %place_address, align 8
+  %place_column = extractvalue [5 x i64] %where, 0
+  %is_swept = icmp ult i64 %place_column, %next_first
+  br i1 %is_swept, label %put, label %columns_done
+
+put:
+  %place_slot = extractvalue [5 x i64] %where, 1
+  %place_array = extractvalue [5 x i64] %where, 2
+  %place_line = extractvalue [5 x i64] %where, 3
+  %place_offset = extractvalue [5 x i64] %where, 4
+  %place_lane = sub i64 %place_column, %first
+  %placed_address = getelementptr [4 x $WORK], ptr %slots, i64 %place_slot, i64 %place_lane
+  %placed_wide = load $WORK, ptr %placed_address, align 4
+  %placed = $NARROW $WORK %placed_wide to $RESULT
+  %array_address = getelementptr ptr, ptr %arrays, i64 %place_array
+  %array = load ptr, ptr %array_address
+  %line_start = mul i64 %place_line, %leading
+  %element = add i64 %line_start, %place_offset
+  %strided = mul i64 %element, %stride
+  %place_destination = getelementptr $RESULT, ptr %array, i64 %strided
+  store $RESULT %placed, ptr %place_destination, align 4
+  %next_place = add i64 %place, 1
+  br label %scatter
+
 ; Counts through the rows of each of the four columns that exists.
 copy:
-  %entry_number = phi i64 [ 0, %sweep ], [ %next_entry, %write ]
+  %entry_number = phi i64 [ 0, %swept ], [ %next_entry, %write ]
   %lane = udiv i64 %entry_number, %outputs
   %row = urem i64 %entry_number, %outputs
   %column = add i64 %first, %lane
@@ -83,8 +124,9 @@ write:
   br label %copy
 
 columns_done:
-  %next_first = add i64 %first, 4
-  br i1 %column_exists, label %columns, label %exit
+  %places_done = phi i64 [ 0, %copy ], [ %place, %scatter ], [ %place, %look ]
+  %has_columns = icmp ult i64 %next_first, %inputs
+  br i1 %has_columns, label %columns, label %exit
 
 exit:
   ret void

@@ -2,60 +2,70 @@
 
 use inkwell::AddressSpace;
 use inkwell::module::Module;
-use inkwell::types::BasicTypeEnum;
+
 use inkwell::values::{BasicMetadataValueEnum, BasicValue, FunctionValue};
 
-use super::call_like;
-use crate::Result;
+use super::batch::displace;
+use super::declare::{Feed, Target, call_like, feeds};
 use crate::ir::{Layout, Value};
-use crate::signature::Signature;
+use crate::{Error, Result};
 
 /// Adds `void name(void **buffers)`. There is a buffer for each argument, holding what a pointer
-/// points to or what is passed by value; then one for the result, and one for the Jacobian.
-/// The variables among `globals` are put back afterwards, so that every call starts alike.
+/// points to or what is passed by value; then one for the result, and one for each extra.
+/// These variables are put back afterwards, so that every call starts alike.
 pub fn add_thunk<'ctx>(
     module: &Module<'ctx>,
     name: &str,
-    callee: FunctionValue<'ctx>,
-    signature: &Signature,
-    globals: &[Value<'ctx>],
+    callee: Option<FunctionValue<'ctx>>,
+    target: &Target<'ctx>,
+    variables: &[Value<'ctx>],
     layout: &Layout,
 ) -> Result<()> {
-    let (context, parameters) = (module.get_context(), Value::from(callee).parameters());
+    let (callee, signature) =
+        callee.zip(target.signature.as_ref()).ok_or_else(|| Error::internal("there is nothing to call"))?;
+    let context = module.get_context();
     let (builder, pointer) = (context.create_builder(), context.ptr_type(AddressSpace::default()));
     let thunk = module.add_function(name, context.void_type().fn_type(&[pointer.into()], false), None);
     builder.position_at_end(context.append_basic_block(thunk, ""));
     let word = |value: u64| context.i64_type().const_int(value, false);
-    // SAFETY: one index into `i8` is well formed for any pointer.
-    let advance =
-        |base, bytes: u64| unsafe { builder.build_gep(context.i8_type(), base, &[word(bytes)], "") };
     let buffers = thunk.get_first_param().expect("the thunk has a parameter").into_pointer_value();
     let buffer = |at: usize| -> Result<_> {
-        Ok(builder.build_load(pointer, advance(buffers, 8 * at as u64)?, "")?.into_pointer_value())
+        Ok(builder
+            .build_load(pointer, displace(&builder, buffers, word(8 * at as u64))?, "")?
+            .into_pointer_value())
     };
 
     let count = signature.arguments.len();
-    let mut arguments: Vec<BasicMetadataValueEnum<'ctx>> = vec![buffer(count + 1)?.into(); parameters.len()];
-    for (at, argument) in signature.arguments.iter().enumerate() {
-        for (piece, index) in argument.parameters.clone().enumerate() {
-            let address = advance(
-                buffer(at)?,
-                argument.piece_offset(piece, parameters[argument.parameters.start].ty(), layout),
-            )?;
-            let ty =
-                BasicTypeEnum::try_from(parameters[index].ty().to_inkwell()).expect("a parameter is a value");
-            arguments[index] = if argument.by_reference {
-                address.into()
-            } else {
-                builder.build_load(ty, address, "")?.into()
-            };
-        }
+    let mut arguments: Vec<BasicMetadataValueEnum<'ctx>> = Vec::new();
+    for (feed, parameter) in feeds(target).into_iter().zip(callee.get_param_iter()) {
+        let (address, by_reference) = match feed {
+            Feed::Extra(number) => (buffer(count + 1 + number)?, parameter.is_pointer_value()),
+            Feed::Parameter(index) => {
+                let at = signature
+                    .arguments
+                    .iter()
+                    .position(|argument| argument.parameters.contains(&index))
+                    .expect("each parameter has an argument");
+                let argument = &signature.arguments[at];
+                (
+                    displace(
+                        &builder,
+                        buffer(at)?,
+                        word(argument.piece_offsets[index - argument.parameters.start]),
+                    )?,
+                    argument.by_reference,
+                )
+            }
+        };
+        arguments.push(if by_reference {
+            address.into()
+        } else {
+            builder.build_load(parameter.get_type(), address, "")?.into()
+        });
     }
 
     let mut saved = Vec::new();
-    for global in
-        globals.iter().filter(|global| global.to_function().is_none() && !global.is_constant_global())
-    {
+    for global in variables.iter().filter(|global| !global.is_constant_global()) {
         let (address, size) = (global.to_global().as_pointer_value(), layout.size(global.value_type()));
         let copy = builder.build_array_malloc(context.i8_type(), word(size), "")?;
         builder.build_memcpy(copy, 1, address, 1, word(size))?;

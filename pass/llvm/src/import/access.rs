@@ -28,7 +28,10 @@ impl<'ctx> Evaluator<'_, 'ctx> {
     pub(super) fn release(&mut self, local: ObjectId) {
         self.state.memory.0.remove(&local);
         self.formulas.remove(&local);
-        self.objects.recycle(local);
+        // One that had real memory may be on record elsewhere.
+        if self.objects.window(local).is_none() {
+            self.objects.recycle(local);
+        }
     }
 
     /// `ty` is a whole number of bytes; the datum has its width, but may be of the other kind.
@@ -282,6 +285,9 @@ impl<'ctx> Evaluator<'_, 'ctx> {
 
     /// Where a byte of a window or a global is at run time.
     pub(super) fn real_address(&mut self, object: ObjectId, offset: i64) -> Result<Ref> {
+        if let Some(address) = self.address_in_batch(object, offset) {
+            return Ok(address);
+        }
         let window = self.objects.window(object);
         let strides = window.map(|window| window.strides.clone()).unwrap_or_default();
         let mut address = match (window.and_then(|window| window.base), self.objects[object].global) {

@@ -198,6 +198,10 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             |other: ObjectId| self.objects.window(other).is_some_and(|window| window.reach == Reach::Loaded);
         match &self.objects[object].origin {
             Origin::Fresh if is_write && self.has_formula(object) => Err(needs_memory()),
+            _ if is_write && self.read_only.contains(&object) => {
+                Err(Error::unsupported("this writes to a `param` that a batch gives for each point")
+                    .help("make it an output"))
+            }
             Origin::Constant(_) if is_write => Err(Error::invalid("this writes to a constant")),
             Origin::Caller(window) if window.reach == Reach::Anywhere => self.flush(|_, _| true),
             Origin::Caller(_)

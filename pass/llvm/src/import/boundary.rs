@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use crout_graph::expr::{Op, Ref, Scalar};
 use crout_graph::{Kernel, Store};
 
-use super::access::int_of;
+use super::access::{int_of, words};
 use super::calls::regroup;
 
 use super::memory::{Cell, Content, Object, ObjectId, Origin, Provenance, Region, Window};
@@ -20,15 +20,19 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         let function = self.setting.kernel;
         let mut values = vec![Datum::Undefined; function.parameters().len()];
         let (mut inputs, mut arrays) = (0, Vec::new());
-        for argument in &signature.arguments {
+        for (at, argument) in signature.arguments.iter().enumerate() {
+            let array = self.array_of(Some(at));
             let passed: Vec<Datum> = argument.parameters.clone().map(|index| self.parameter(index)).collect();
             let regions = self.regions(argument, &mut inputs)?;
             let bound = match (&argument.word, &passed[..]) {
+                _ if let Some((array, count)) = array.zip(argument.each) => {
+                    vec![self.bind_each(argument, array, count)?]
+                }
                 (_, &[Datum::Node(pointer)]) if argument.by_reference => {
-                    vec![self.bind_reference(argument, pointer, regions, &mut arrays)?]
+                    vec![self.bind_reference(argument, pointer, regions, array, &mut arrays)?]
                 }
                 (&Word::Fixed(value), &[Datum::Node(actual)]) => vec![self.expect_argument(actual, value)],
-                (Word::Fields(_), _) => self.bind_by_value(argument, &passed, &regions)?,
+                (Word::Fields(_), _) => self.bind_by_value(argument, &passed, &regions, array)?,
                 _ => passed,
             };
             values[argument.parameters.clone()].clone_from_slice(&bound);
@@ -48,8 +52,13 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         for object in arrays {
             self.collect_outputs(object, &mut outputs)?;
         }
+        let stored = outputs.len();
         let returned = self.collect_returned(&result, signature.returned, &mut outputs)?;
-        self.finish_kernel(inputs, outputs, returned, None)
+        if self.batch.is_empty() {
+            return self.finish_kernel(inputs, outputs, returned, Vec::new(), None);
+        }
+        let stores = self.store_returned(if outputs.len() > stored { &outputs[stored..] } else { &returned });
+        self.finish_kernel(inputs, outputs, Vec::new(), stores, None)
     }
 
     pub(super) fn finish_kernel(
@@ -57,9 +66,10 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         inputs: usize,
         outputs: Vec<Ref>,
         returned: Vec<Ref>,
+        mut stores: Vec<Store>,
         destination: Option<Ref>,
     ) -> Result<Kernel> {
-        let stores = self.collect_stores()?;
+        stores.extend(self.collect_stores()?);
         self.end_chain();
         let (guards, loops) = (std::mem::take(&mut self.guards), std::mem::take(&mut self.loops));
         let kernel = Kernel {
@@ -131,6 +141,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         argument: &Argument,
         pointer: Ref,
         regions: Vec<Region>,
+        in_batch: Option<usize>,
         arrays: &mut Vec<ObjectId>,
     ) -> Result<Datum> {
         let (function, index) = (self.setting.kernel, argument.parameters.start);
@@ -152,6 +163,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         let window = Window {
             base: Some(pointer),
             regions,
+            array: in_batch,
             description: argument.describe(),
             fixed,
             private: copied_size.is_some(),
@@ -167,7 +179,10 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         arrays.push(object);
 
         if let Some(array) = array.filter(|_| argument.is_descriptor) {
-            object = self.bind_descriptor(pointer, object, &array.extents)?;
+            object = match in_batch {
+                Some(_) => self.make_descriptor(object, &array.extents)?,
+                None => self.bind_descriptor(pointer, object, &array.extents)?,
+            };
         }
         Ok(Datum::address(object.address()))
     }
@@ -178,6 +193,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         argument: &Argument,
         passed: &[Datum],
         regions: &[Region],
+        array: Option<usize>,
     ) -> Result<Vec<Datum>> {
         let types: Vec<_> = self.setting.kernel.parameters()[argument.parameters.clone()]
             .iter()
@@ -185,11 +201,9 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             .collect();
 
         let is_pair = argument.fields()[0].offset.is_none();
-        let second = argument.piece_offset(1, types[0], self.setting.layout);
-        let size =
-            second * (types.len() as u64 - 1) + self.setting.layout.stored_size(types[types.len() - 1]);
+        let (size, mut elements) = (argument.bytes_by_value, 0..);
         let scratch = self.allocate(Some(size))?;
-        let place = |piece: usize| Datum::address(scratch.address() + second * piece as u64);
+        let place = |piece: usize| Datum::address(scratch.address() + argument.piece_offsets[piece]);
         for (piece, datum) in passed.iter().enumerate() {
             self.store(&place(piece), types[piece], datum)?;
         }
@@ -202,7 +216,10 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             for (column, offset) in (region.first_column.unwrap_or(0)..)
                 .zip((region.offset..end as i64).step_by(element as usize))
             {
-                let datum = self.read(scratch, offset, precision)?;
+                let datum = match array.zip(elements.next()) {
+                    Some((array, index)) => Datum::Node(self.load_from_batch(array, index, precision)),
+                    None => self.read(scratch, offset, precision)?,
+                };
                 let input =
                     self.float_op(&[datum], |graph, x| graph.node(Op::Input(column as u32), precision, x))?;
                 self.write(scratch, offset, Cell::new(element, Content::Scalar(input)));
@@ -332,7 +349,16 @@ impl<'ctx> Evaluator<'_, 'ctx> {
     fn collect_stores_to(&mut self, object: ObjectId, stores: &mut Vec<(ObjectId, Store)>) -> Result<()> {
         for (&offset, cell) in self.state.memory.cells(object).cloned().unwrap_or_default().iter() {
             let when = self.condition_within_path(cell.written);
-            for (skip, size) in self.scalars_in(offset, cell)? {
+            // Elements that need not be neighbours are stored one by one.
+            let is_spread = self
+                .objects
+                .window(object)
+                .is_some_and(|window| window.array.is_some() || !window.strides.is_empty());
+            let mut scalars = self.scalars_in(offset, cell)?;
+            if is_spread && !scalars.is_empty() {
+                scalars = words(offset, cell.size, self.precision.bytes()).collect();
+            }
+            for (skip, size) in scalars {
                 let (path, piece) = (self.state.path, self.slice(cell, skip, size));
                 self.state.path = self.paths.and(path, cell.written);
                 let datum = self.content_value(&piece.content, int_of(size))?;
@@ -375,6 +401,12 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                 self.objects.window(object).is_some_and(|window| window.provenance == Provenance::Scratch)
             }) {
                 return Err(self.share_scratch(object));
+            }
+            if place
+                .and_then(|(object, _)| self.objects.window(object))
+                .is_some_and(|window| window.array.is_some())
+            {
+                return Err(super::batch::not_contiguous());
             }
             return place.map_or(Ok(value), |(object, offset)| self.real_address(object, offset));
         }

@@ -17,8 +17,24 @@ const ELEMENT_SIZE: i64 = 8;
 const RANK: i64 = 20;
 const TYPE: i64 = 21;
 const DIMENSIONS: i64 = 24;
-/// Flang's codes for `real(4)` and `real(8)`.
-const TYPE_CODES: [(Scalar, u128); 2] = [(Scalar::F32, 27), (Scalar::F64, 28)];
+
+/// Flang's code for `real(4)` or `real(8)`.
+fn type_code(precision: Scalar) -> u64 {
+    if precision == Scalar::F32 { 27 } else { 28 }
+}
+
+/// The words of flang's descriptor of a contiguous array.
+pub fn contiguous_descriptor(address: u64, precision: Scalar, extents: &[usize]) -> Vec<u64> {
+    const VERSION: u64 = 20240719;
+    let mut words =
+        vec![address, precision.bytes(), VERSION | (extents.len() as u64) << 32 | type_code(precision) << 40];
+    let mut stride = precision.bytes();
+    for &extent in extents {
+        words.extend([1, extent as u64, stride]);
+        stride *= extent as u64;
+    }
+    words
+}
 
 /// Whether a Fortran procedure treats a pointer as a descriptor. Its type does not tell.
 pub fn is_descriptor(pointer: Value<'_>) -> bool {
@@ -49,6 +65,16 @@ fn is_used_as_descriptor(pointer: Value<'_>, depth: u32) -> bool {
 }
 
 impl Evaluator<'_, '_> {
+    /// A descriptor for `elements`, where the caller has none.
+    pub(super) fn make_descriptor(&mut self, elements: ObjectId, extents: &[usize]) -> Result<ObjectId> {
+        let words = contiguous_descriptor(elements.address(), self.precision, extents);
+        let descriptor = self.allocate(Some(8 * words.len() as u64))?;
+        for (offset, word) in (0..).step_by(8).zip(words) {
+            self.write(descriptor, offset, Cell::new(8, Content::Scalar(Datum::address(word))));
+        }
+        Ok(descriptor)
+    }
+
     /// Makes the descriptor that the kernel sees for `elements`, and points those at the real array.
     pub(super) fn bind_descriptor(
         &mut self,
@@ -68,8 +94,7 @@ impl Evaluator<'_, '_> {
             Ok(this.run_time_load(address, Ref::NONE, Scalar::Int(bits), None))
         };
 
-        let code =
-            TYPE_CODES.iter().find(|(scalar, _)| *scalar == self.precision).map_or(0, |(_, code)| *code);
+        let code = type_code(self.precision).into();
         let mut stride = self.precision.bytes();
         let mut checked = vec![(RANK, 8, extents.len() as i64), (ELEMENT_SIZE, 64, stride as i64)];
         let mut fields = vec![(0, Datum::address(elements.address())), (TYPE, Datum::int(8, code))];

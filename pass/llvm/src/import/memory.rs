@@ -57,6 +57,8 @@ pub struct Window {
     /// The extent and real stride of each dimension, where the elements need not be contiguous.
     pub strides: Vec<(usize, Ref)>,
     pub regions: Vec<Region>,
+    /// In a batch, the number of the array in which the regions' values really are.
+    pub array: Option<usize>,
     /// For messages.
     pub description: String,
     /// The integer that the spec says is here.

@@ -7,6 +7,7 @@
 
 mod access;
 mod address;
+mod batch;
 mod bits;
 mod block;
 mod body;
@@ -49,12 +50,13 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 pub use block::{LiveIn, Overlap};
 pub use constants::is_only_read;
-pub use descriptor::is_descriptor;
+pub use descriptor::{contiguous_descriptor, is_descriptor};
 pub use foreign::Foreign;
 pub use library::{BitcodeSource, Library, parse_module};
 pub use maths::intrinsic_name;
 pub use tactics::ASSEMBLY;
 
+use crate::function::Extra;
 use crate::ir::{Layout, Type, Value};
 use crate::options::Limits;
 use crate::rule::Rule;
@@ -92,14 +94,23 @@ pub struct Imported<'ctx> {
 /// What is differentiated, and where its inputs and outputs are.
 #[derive(Clone, Copy)]
 pub enum Subject<'a> {
-    Kernel(&'a Signature),
-    Block { live_ins: &'a [LiveIn], precision: Option<Scalar>, overlap: Overlap },
+    /// With the extras of a batch, one of its points.
+    Kernel {
+        signature: &'a Signature,
+        batch: &'a [Extra],
+        is_second_order: bool,
+    },
+    Block {
+        live_ins: &'a [LiveIn],
+        precision: Option<Scalar>,
+        overlap: Overlap,
+    },
 }
 
 /// Pointers do not say what they point to, so the precision is the one at which the kernel makes sense.
 pub fn import<'ctx>(setting: &Setting<'_, 'ctx>, subject: Subject<'_>) -> Result<Imported<'ctx>> {
-    let (Subject::Kernel(&Signature { precision: known, .. }) | Subject::Block { precision: known, .. }) =
-        subject;
+    let (Subject::Kernel { signature: &Signature { precision: known, .. }, .. }
+    | Subject::Block { precision: known, .. }) = subject;
     let mut furthest: Option<((bool, u64), Error)> = None;
     let mut seen = FxHashSet::default();
     for precision in known.map_or(vec![Scalar::F64, Scalar::F32], |known| vec![known]) {
@@ -138,7 +149,10 @@ fn evaluate<'a, 'ctx>(
     loop {
         let mut evaluator = Evaluator::new(setting, precision, tactics);
         let result = match subject {
-            Subject::Kernel(signature) => evaluator.run_kernel(signature),
+            Subject::Kernel { signature, batch, is_second_order } => {
+                (evaluator.batch, evaluator.is_second_order) = (batch.to_vec(), is_second_order);
+                evaluator.run_kernel(signature)
+            }
             Subject::Block { live_ins, overlap, .. } => evaluator.run_marked_block(live_ins, overlap),
         };
         match result.map_err(|error| evaluator.revise(error)) {
@@ -223,6 +237,11 @@ struct Evaluator<'a, 'ctx> {
     /// The refusals that `Op::Unknown` numbers.
     unknowns: Vec<Error>,
     block: Option<block::Block<'ctx>>,
+    batch: Vec<Extra>,
+    /// The copies of what a batch gives for each point.
+    read_only: BTreeSet<ObjectId>,
+    /// Whether rules have to give their second derivatives too.
+    is_second_order: bool,
     /// Calls under way whose exceptions the kernel catches.
     catching: u32,
     /// Loops that are being unrolled.
@@ -274,6 +293,9 @@ impl<'a, 'ctx> Evaluator<'a, 'ctx> {
             has_loose_pointers: false,
             unknowns: Vec::new(),
             block: None,
+            batch: Vec::new(),
+            read_only: BTreeSet::new(),
+            is_second_order: false,
             catching: 0,
             unrolled_loops: 0,
             has_open_loop: false,

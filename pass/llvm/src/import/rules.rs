@@ -6,6 +6,7 @@ use crout_graph::GuardAction;
 use crout_graph::expr::{IntOp, IntTest, Op, Ref, Scalar};
 
 use super::calls::regroup;
+use super::effects::RULE_SLOTS;
 use super::foreign::Foreign;
 use super::memory::{Cell, Content};
 use super::{Datum, Evaluator};
@@ -95,6 +96,12 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             arrays.iter().filter(|array| array.is_output).map(|array| array.values.len()).sum::<usize>()
                 + returned_outputs;
         let jacobian = self.stack_address(0, (rows * inputs.len()) as u64 * ty.bytes());
+        let is_curved = self.is_second_order && inputs.iter().any(|&input| self.fact(input).active);
+        let curvatures = if is_curved {
+            self.call_hessian(rule, &arrays, &passed, (rows, inputs.len()), ty)?
+        } else {
+            Vec::new()
+        };
         let mut result = match rule.convention {
             Convention::Slope => self.call_with(rule.jacobian, &arrays, &passed)?,
             _ => {
@@ -119,12 +126,12 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             result = self.call_with(rule.callee, &arrays, &passed)?;
         }
 
+        for (partial, slopes) in partials.iter_mut().zip(curvatures.chunks(inputs.len())) {
+            *partial = self.link(*partial, slopes, &inputs);
+        }
         let mut rows = partials.chunks(inputs.len());
         let mut link = |this: &mut Self, value: Ref| {
-            let slopes =
-                rows.next().expect("each output has a row").iter().copied().zip(inputs.iter().copied());
-            let slopes: Vec<(Ref, Ref)> = slopes.filter(|&(_, input)| this.fact(input).active).collect();
-            Datum::Node(this.graph.linked(value, &slopes))
+            Datum::Node(this.link(value, rows.next().expect("each output has a row"), &inputs))
         };
         let outputs: Vec<_> = arrays
             .iter()
@@ -147,6 +154,56 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             })
             .collect();
         Ok(regroup(returned, &mut leaves.into_iter()))
+    }
+
+    fn link(&mut self, value: Ref, partials: &[Ref], inputs: &[Ref]) -> Ref {
+        let slopes: Vec<(Ref, Ref)> = partials
+            .iter()
+            .copied()
+            .zip(inputs.iter().copied())
+            .filter(|&(_, input)| self.fact(input).active)
+            .collect();
+        self.graph.linked(value, &slopes)
+    }
+
+    /// The Hessian of each output, one after another.
+    fn call_hessian(
+        &mut self,
+        rule: &Rule<'ctx>,
+        arrays: &[Lent],
+        passed: &[Datum],
+        (rows, columns): (usize, usize),
+        ty: Scalar,
+    ) -> Result<Vec<Ref>> {
+        let Some(hessian) = rule.hessian else {
+            let name = demangle(&rule.callee.name());
+            return Err(Error::unsupported(format_args!(
+                "the rule for `{name}` has no second derivatives, which a Hessian needs"
+            ))
+            .help(format_args!(
+                "supply them with CROUT_RULE_WITH_HESSIAN or --rule {name}=JACOBIAN,HESSIAN"
+            )));
+        };
+        if hessian.parameters().len() == passed.len() {
+            let curvature = self.call_with(hessian, arrays, passed)?;
+            return Ok(Vec::from_iter(self.float_node(&curvature)?));
+        }
+        let weights = self.stack_address(RULE_SLOTS - 1, rows as u64 * ty.bytes());
+        let matrix = self.stack_address(RULE_SLOTS - 2, (columns * columns) as u64 * ty.bytes());
+        let mut entries = Vec::new();
+        for row in 0..rows {
+            self.charge((columns * columns) as u64)?;
+            let unit: Vec<Ref> =
+                (0..rows).map(|other| self.graph.float(ty, f64::from(other == row))).collect();
+            self.write_copy(weights, &unit);
+            self.call_with(
+                hessian,
+                arrays,
+                &[passed, &[Datum::Node(weights), Datum::Node(matrix)]].concat(),
+            )?;
+            entries.extend(self.read_copy(matrix, columns * columns, ty));
+        }
+        Ok(entries)
     }
 
     /// That of a number passed by value, else that of the first input in memory, else the kernel's.
@@ -202,20 +259,22 @@ impl<'ctx> Evaluator<'_, 'ctx> {
 
     /// An output starts as NaN, so that one left unwritten cannot pass for a number.
     fn call_with(&mut self, function: Value<'ctx>, arrays: &[Lent], arguments: &[Datum]) -> Result<Datum> {
-        for array in arrays {
-            for (index, &value) in array.values.iter().enumerate() {
-                let address = self.graph.int_op_const(
-                    IntOp::Add,
-                    array.copy,
-                    index as u128 * u128::from(self.graph.scalar(value).bytes()),
-                );
-                self.effect(Op::Put, &[address, value], self.state.path);
-            }
-        }
+        arrays.iter().for_each(|array| self.write_copy(array.copy, &array.values));
         let types: Vec<Type<'ctx>> = function.parameters().iter().map(|parameter| parameter.ty()).collect();
         let foreign = Foreign { model: function, may_unwind: !function.has_attribute(None, "nounwind") };
         let callee = Datum::Node(self.symbol(function)?);
         self.make_call(foreign, &callee, &types, arguments, function.value_type().return_type())
+    }
+
+    fn write_copy(&mut self, copy: Ref, values: &[Ref]) {
+        for (index, &value) in values.iter().enumerate() {
+            let address = self.graph.int_op_const(
+                IntOp::Add,
+                copy,
+                index as u128 * u128::from(self.graph.scalar(value).bytes()),
+            );
+            self.effect(Op::Put, &[address, value], self.state.path);
+        }
     }
 
     fn read_copy(&mut self, copy: Ref, count: usize, ty: Scalar) -> Vec<Ref> {

@@ -6,12 +6,13 @@ use crout_graph::expr::Op;
 use crout_graph::plan::Strategy;
 use crout_graph::{Guard, GuardAction, Kernel};
 
-use super::{Pipeline, blueprint};
+use super::Pipeline;
 use crate::block::Outline;
-use crate::emit::{self, Blueprint};
-use crate::import::{Overlap, Subject};
+use crate::choices::Product;
+use crate::emit::{self, Blueprint, Role, Target};
+use crate::import::{Imported, Overlap, Subject};
 use crate::ir::Value;
-use crate::names::{base_name, source_name};
+use crate::names::{base_name, is_fortran, source_name};
 use crate::report::BlockReport;
 use crate::{Error, Result};
 
@@ -26,7 +27,9 @@ pub struct Design<'ctx> {
 
 impl<'ctx> Pipeline<'_, 'ctx> {
     pub(super) fn design_block(&self, outline: &Outline<'ctx>) -> Result<Design<'ctx>> {
-        let (live_ins, (processor, options)) = (outline.live_ins(&self.layout), self.target(outline.host)?);
+        let layout = self.options.choices.layout(Product::Jacobian, is_fortran(self.module, outline.host));
+        let (live_ins, (processor, options)) =
+            (outline.live_ins(&self.layout), self.target(outline.host, layout)?);
         let import = |precision, overlap| {
             let imported = self.import(
                 outline.function,
@@ -54,16 +57,29 @@ impl<'ctx> Pipeline<'_, 'ctx> {
         let name = format!("{}_block{}", base_name(&source_name(self.module, outline.host)), outline.number);
         // Overlap is rare, so its code is not worth a search.
         let quickly = crout_graph::Options { strategy: Strategy::Search { effort: 0 }, ..options };
-        let general = general.map(|general| {
-            blueprint(format!("{name}_overlapping"), outline.function, &general, processor.clone(), &quickly)
-        });
-        Ok(Design {
-            usual: blueprint(name, outline.function, &usual, processor, &options),
-            general,
-            handler,
-            rules: usual.rules,
-            warning,
-        })
+        let blueprint = |imported: &Imported<'ctx>, suffix: &str, options: &crout_graph::Options| {
+            let (symbol, precision, processor) =
+                (format!("{name}_jacobian{suffix}"), imported.kernel.precision, processor.clone());
+            let target = Target {
+                symbol,
+                kernel: outline.function,
+                signature: None,
+                extras: Vec::new(),
+                precision,
+                processor,
+                machine: options.machine,
+            };
+            let program = crout_graph::differentiate_by_cases(&imported.kernel, options);
+            Blueprint {
+                target,
+                role: Role::Block,
+                program,
+                symbols: imported.symbols.clone(),
+                foreign: imported.foreign.clone(),
+            }
+        };
+        let general = general.map(|general| blueprint(&general, ".overlapping", &quickly));
+        Ok(Design { usual: blueprint(&usual, "", &options), general, handler, rules: usual.rules, warning })
     }
 
     pub(super) fn build_block(&self, outline: &Outline<'ctx>, design: Design<'ctx>) -> Result<BlockReport> {
@@ -71,9 +87,9 @@ impl<'ctx> Pipeline<'_, 'ctx> {
         outline.replace(emit::emit(self.module, &design.usual, general)?.into(), design.handler);
 
         Ok(BlockReport {
-            name: design.usual.name,
+            name: design.usual.target.symbol,
             place: describe(outline),
-            stats: design.usual.jacobian.stats,
+            stats: design.usual.program.stats,
         })
     }
 }

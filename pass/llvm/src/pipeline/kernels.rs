@@ -1,11 +1,13 @@
 //! The stages for a whole function.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
-use crout_graph::accumulate::Layout as Order;
+use clap::ValueEnum;
 
-use super::{Pipeline, Purpose, blueprint};
-use crate::emit::{self, Blueprint};
+use super::functions::{self, Job};
+use super::{Pipeline, Purpose};
+use crate::choices::{Choices, Product};
+use crate::emit::{self, Target, publish};
 use crate::import::{Imported, Subject};
 use crate::interface::Interface;
 use crate::ir::Value;
@@ -18,35 +20,66 @@ use crate::{Report, Result};
 
 /// A kernel that has passed every test, and the code for it.
 pub struct Design<'ctx> {
-    signature: Signature,
     interface: Interface,
-    symbols: Vec<Value<'ctx>>,
-    blueprint: Option<Blueprint<'ctx>>,
+    /// The global variables that it uses.
+    variables: Vec<Value<'ctx>>,
+    /// Each with whether it was only implied by its declaration.
+    functions: Vec<(functions::Design<'ctx>, bool)>,
     pub rules: BTreeSet<usize>,
 }
 
 impl<'ctx> Pipeline<'_, 'ctx> {
     pub(super) fn design_kernel(&self, request: &Request<'ctx>, purpose: Purpose) -> Result<Design<'ctx>> {
         request.attempt(|| {
-            let (module, original, name) = (self.module, request.function, request.name(self.module));
-            let (processor, options) = self.target(original)?;
-            let is_kept = purpose == Purpose::Check && emit::existing(module, original, &name).is_some();
+            let (name, choices) = (request.name(self.module), request.spec.choices.or(&self.options.choices));
             let (signature, imported) = self.import_kernel(request)?;
-            if !is_kept {
-                emit::check_name(module, original, &name)?;
-            }
-            let is_column_major = options.layout == Order::ColumnMajor;
-            let interface = Interface::new(
-                name.clone(),
-                original,
-                &signature,
-                &imported.kernel,
-                &self.layout,
-                is_column_major,
-            );
-            let blueprint = (!is_kept).then(|| blueprint(name, original, &imported, processor, &options));
-            Ok(Design { signature, interface, symbols: imported.symbols, blueprint, rules: imported.rules })
+            let job = Job {
+                request,
+                name: &name,
+                signature: &signature,
+                imported: &imported,
+                choices: &choices,
+                keeps_existing: purpose == Purpose::Check,
+            };
+            let design = |(product, is_implied)| Ok((self.design_function(&job, product)?, is_implied));
+            let functions =
+                self.products(request, &choices, purpose).into_iter().map(design).collect::<Result<_>>()?;
+            let interface =
+                Interface::new(name, request.function, &signature, &imported.kernel, &self.layout);
+            let variables =
+                imported.symbols.into_iter().filter(|global| global.to_function().is_none()).collect();
+            Ok(Design { interface, variables, functions, rules: imported.rules })
         })
+    }
+
+    /// What was asked for. Failing that, the Jacobian, and for a mark the other functions that its file declares.
+    fn products(
+        &self,
+        request: &Request<'ctx>,
+        choices: &Choices,
+        purpose: Purpose,
+    ) -> BTreeMap<Product, bool> {
+        let mut products: BTreeMap<Product, bool> =
+            choices.generate.iter().map(|&product| (product, false)).collect();
+        if products.is_empty() {
+            let name = request.name(self.module);
+            let is_declared = |product: &Product| {
+                let symbol = product.symbol(&name);
+                request.is_mark
+                    && self.module.get_functions().any(|function| {
+                        publish::declares(self.module, request.function, function.into(), &symbol)
+                    })
+            };
+            products.extend(
+                Product::value_variants().iter().copied().filter(is_declared).map(|product| (product, true)),
+            );
+            products.insert(Product::Jacobian, false);
+        }
+        // A Hessian is compared with differences of the Jacobian.
+        if purpose == Purpose::Check && products.contains_key(&Product::Hessian) {
+            products.entry(Product::Jacobian).or_default();
+        }
+        products
     }
 
     pub(super) fn import_kernel(&self, request: &Request<'ctx>) -> Result<(Signature, Imported<'ctx>)> {
@@ -56,7 +89,11 @@ impl<'ctx> Pipeline<'_, 'ctx> {
         self.options
             .limits
             .check_entries(signature.count(Intent::is_output).max(1), signature.count(Intent::is_input))?;
-        let imported = self.import(kernel, kernel, Subject::Kernel(&signature))?;
+        let imported = self.import(
+            kernel,
+            kernel,
+            Subject::Kernel { signature: &signature, batch: &[], is_second_order: false },
+        )?;
         Ok((signature, imported))
     }
 
@@ -65,7 +102,15 @@ impl<'ctx> Pipeline<'_, 'ctx> {
         let function =
             emit::add_caller(self.module, rule.callee.to_function().expect("a callee is a function"))?.into();
         let alias = Some(format!("{}_rule", base_name(&source_name(self.module, rule.callee))));
-        Ok(Request { function, spec: Spec { alias, ..rule.spec.clone() }, place: rule.callee.definition() })
+        let mut choices = Choices::default();
+        choices.generate =
+            [Product::Jacobian].into_iter().chain(rule.hessian.map(|_| Product::Hessian)).collect();
+        Ok(Request {
+            function,
+            spec: Spec { alias, choices, ..rule.spec.clone() },
+            place: rule.callee.definition(),
+            is_mark: false,
+        })
     }
 
     pub(super) fn build_kernels(
@@ -82,42 +127,68 @@ impl<'ctx> Pipeline<'_, 'ctx> {
         let rules: Vec<Vec<String>> =
             designs.iter().map(|design| design.rules.iter().map(describe).collect()).collect();
         let mut emitted = Vec::new();
-        for (request, Design { blueprint, .. }) in requests.iter().zip(&designs) {
-            if let Some(blueprint) = blueprint {
-                emitted.push((blueprint, request.attempt(|| emit::emit(self.module, blueprint, None))?));
+        for (request, design) in requests.iter().zip(&designs) {
+            for (function, is_implied) in &design.functions {
+                emitted.extend(
+                    request
+                        .attempt(|| self.build_function(function))?
+                        .map(|built| (function, built, *is_implied)),
+                );
             }
         }
         // Publishing erases declarations, which must not be looked at again.
-        let variables = |design: &Design<'ctx>| {
-            Vec::from_iter(design.symbols.iter().copied().filter(|global| global.to_function().is_none()))
-        };
-        let variables: Vec<Vec<Value<'ctx>>> = designs.iter().map(variables).collect();
-        emitted.into_iter().for_each(|(blueprint, function)| emit::publish(self.module, blueprint, function));
-
-        let mut reports = Vec::new();
-        for (((request, design), rules), variables) in requests.iter().zip(designs).zip(rules).zip(variables)
-        {
-            let report = Report {
-                interface: design.interface,
-                stats: design.blueprint.map(|blueprint| blueprint.jacobian.stats),
-                rules,
-            };
-            let callees = [
-                request.function.to_function(),
-                emit::existing(self.module, request.function, &report.interface.name),
-            ];
-            for (name, callee) in report.thunks().iter().zip(callees).filter(|_| purpose == Purpose::Check) {
+        for (design, function, is_implied) in emitted {
+            publish::publish(self.module, &design.target, function, is_implied);
+            design.function.tables.iter().for_each(|(name, numbers)| {
+                publish::add_table(self.module, design.target.kernel, name, numbers)
+            });
+        }
+        let report = |(design, rules): (Design<'ctx>, Vec<String>)| {
+            let Design { interface, variables, functions, .. } = design;
+            if purpose == Purpose::Check {
+                let alone = Target { extras: Vec::new(), ..functions[0].0.target.clone() };
                 emit::add_thunk(
                     self.module,
-                    name,
-                    callee.expect("both are defined by now"),
-                    &design.signature,
+                    &interface.thunk(),
+                    alone.kernel.to_function(),
+                    &alone,
                     &variables,
                     &self.layout,
                 )?;
+                for (functions::Design { function, target, .. }, _) in &functions {
+                    emit::add_thunk(
+                        self.module,
+                        &function.thunk(),
+                        publish::existing(self.module, target),
+                        target,
+                        &variables,
+                        &self.layout,
+                    )?;
+                }
             }
-            reports.push(report);
+            Ok(Report {
+                interface,
+                functions: functions.into_iter().map(|(design, _)| design.function).collect(),
+                rules,
+            })
+        };
+        designs.into_iter().zip(rules).map(report).collect()
+    }
+
+    fn build_function(
+        &self,
+        design: &functions::Design<'ctx>,
+    ) -> Result<Option<inkwell::values::FunctionValue<'ctx>>> {
+        let Some(blueprint) = &design.blueprint else { return Ok(None) };
+        let function = emit::emit(self.module, blueprint, None)?;
+        if !design.target.is_batch() {
+            return Ok(Some(function));
         }
-        Ok(reports)
+        let lanes = design
+            .lanes
+            .as_ref()
+            .map(|(lanes, count)| emit::emit(self.module, lanes, None).map(|lanes| (lanes, *count)))
+            .transpose()?;
+        emit::batch::emit(self.module, &design.target, function, lanes).map(Some)
     }
 }

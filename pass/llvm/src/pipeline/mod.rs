@@ -1,13 +1,15 @@
 //! The stages, from a module to the same module with Jacobian functions.
 
 mod blocks;
+mod functions;
 mod kernels;
 
 use crout_graph::Kernel;
 use crout_graph::accumulate::Layout as Order;
+use crout_graph::placement::Leading;
 use inkwell::module::Module;
 
-use crate::emit::Blueprint;
+use crate::choices::Product;
 use crate::import::{BitcodeSource, Imported, Library, Setting, Subject, import};
 use crate::ir::{Layout, Value};
 use crate::names::{self, demangle};
@@ -20,7 +22,7 @@ use crate::{Error, Options, Result, Summary, block, marks};
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Purpose {
     Generate,
-    /// Also adds the entry points that [`Report::thunks`](crate::Report::thunks) names. A Jacobian
+    /// Also adds the entry points that `crout check` calls. A generated
     /// function that the input defines already is kept, so that it can be checked.
     Check,
 }
@@ -129,7 +131,17 @@ impl<'a, 'ctx> Pipeline<'a, 'ctx> {
             if let Some(request) =
                 requests.iter().find(|request| symbol(request) == rule.jacobian.name().trim_end_matches('_'))
             {
-                rule.is_column_major = self.target(request.function)?.1.layout == Order::ColumnMajor;
+                let choices = request.spec.choices.or(&self.options.choices);
+                if choices.split_inputs || choices.leading() != Leading::Tight {
+                    return Err(Error::invalid(format_args!(
+                        "`{}` serves as a rule, so it must write one tight array",
+                        symbol(request)
+                    ))
+                    .help("drop --split-inputs and --leading-dimension for it"));
+                }
+                rule.is_column_major = choices
+                    .layout(Product::Jacobian, names::is_fortran(self.module, request.function))
+                    == Order::ColumnMajor;
             }
         }
         self.rules = rules;
@@ -137,12 +149,12 @@ impl<'a, 'ctx> Pipeline<'a, 'ctx> {
     }
 
     /// How to generate code for what came from this function.
-    fn target(&self, source: Value<'ctx>) -> Result<(Processor, crout_graph::Options)> {
+    fn target(&self, source: Value<'ctx>, layout: Order) -> Result<(Processor, crout_graph::Options)> {
         let processor = match &self.options.cpu {
             Some(cpu) => Processor::named(&triple_of(self.module), cpu)?,
             None => Processor::of(self.module, source),
         };
-        let options = self.options.for_graph(processor.machine(), names::is_fortran(self.module, source));
+        let options = self.options.for_graph(processor.machine(), layout);
         Ok((processor, options))
     }
 
@@ -161,24 +173,5 @@ impl<'a, 'ctx> Pipeline<'a, 'ctx> {
         let (limits, is_strict, is_fortran) =
             (&options.limits, options.is_strict(), names::is_fortran(module, source));
         import(&Setting { module, kernel, layout, limits, is_strict, is_fortran, rules, library }, subject)
-    }
-}
-
-fn blueprint<'ctx>(
-    name: String,
-    original: Value<'ctx>,
-    imported: &Imported<'ctx>,
-    processor: Processor,
-    options: &crout_graph::Options,
-) -> Blueprint<'ctx> {
-    Blueprint {
-        name,
-        original,
-        symbols: imported.symbols.clone(),
-        processor,
-        machine: options.machine,
-        jacobian: crout_graph::differentiate_by_cases(&imported.kernel, options),
-        foreign: imported.foreign.clone(),
-        is_block: imported.kernel.destination.is_some(),
     }
 }

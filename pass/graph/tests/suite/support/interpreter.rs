@@ -93,6 +93,7 @@ impl<'a> Frame<'a> {
                     assert_eq!(self.graph.scalar(piece.value), self.routine.entry_type);
                     (piece.offset..).zip(self.get(piece.value)).for_each(|(at, value)| write(at, value));
                 }
+                Step::Aim(_) => panic!("no test builds a block"),
                 Step::Clear { offset, count } => (offset..offset + count).for_each(|at| write(at, 0.0)),
                 Step::FallBack(when) => {
                     assert!(!memory.keys().any(|&row| is_late(row)), "a late store precedes the fallback");
@@ -143,7 +144,8 @@ impl<'a> Frame<'a> {
             Op::Input(index) | Op::Argument { index, .. } => self.point[index as usize],
             Op::Copy(_) | Op::Convert(_) => a[at],
             Op::Add(_) => a[at] + b[at],
-            Op::Mul => a[at] * b[at],
+            Op::ChainMul if a[at] == 0.0 || b[at] == 0.0 => 0.0,
+            Op::Mul | Op::ChainMul => a[at] * b[at],
             Op::Div => a[at] / if is_open() { b[at] } else { 1.0 },
             Op::MulAdd(rigor) if rigor != Rigor::Exact && !self.has_fma => {
                 scalar.round(a[at] * b[at]) + c[at]

@@ -94,7 +94,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         let returned = self.collect_returned(&exit, Returned::Passive, &mut Vec::new())?;
         self.guard_windows()?;
         self.block_mut().has_ended = true;
-        let kernel = self.finish_kernel(inputs, outputs, returned, Some(destination))?;
+        let kernel = self.finish_kernel(inputs, outputs, returned, Vec::new(), Some(destination))?;
         self.check_marks_are_used(&kernel)?;
         Ok(kernel)
     }

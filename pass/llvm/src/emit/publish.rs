@@ -1,0 +1,129 @@
+//! The names that users link to.
+
+use inkwell::module::{Linkage, Module};
+use inkwell::values::FunctionValue;
+
+use super::declare::Target;
+use crate::function::Extra;
+use crate::ir::Value;
+use crate::names::{base_name, demangle, is_fortran};
+use crate::{Error, Result};
+
+/// The input's own definition of the function, if it has one of the right type.
+pub fn existing<'ctx>(module: &Module<'ctx>, target: &Target<'ctx>) -> Option<FunctionValue<'ctx>> {
+    module
+        .get_function(&target.symbol)
+        .filter(|found| found.count_basic_blocks() > 0 && found.get_type() == target.entry_type(module))
+}
+
+/// Refuses a name that is taken, or declared with other arguments.
+pub fn check_names<'ctx>(
+    module: &Module<'ctx>,
+    target: &Target<'ctx>,
+    tables: &[(String, Vec<usize>)],
+) -> Result<()> {
+    let (symbol, wanted) = (&target.symbol, target.entry_type(module));
+    let is_taken = |name: &String, is_function: bool| {
+        module.get_global(name).is_some_and(|global| is_function || !global.is_declaration())
+            || module
+                .get_function(name)
+                .is_some_and(|function| !is_function || function.count_basic_blocks() > 0)
+    };
+    let mut names = tables.iter().map(|table| (&table.0, false)).chain([(symbol, true)]);
+    if let Some((name, _)) = names.find(|&(name, is_function)| is_taken(name, is_function)) {
+        return Err(Error::invalid(format_args!("the input already defines `{name}`"))
+            .help("remove it, or end the spec with `as OTHER_NAME`"));
+    }
+    match declarations(module, target).into_iter().find(|declared| declared.get_type() != wanted) {
+        Some(declared) => {
+            let [declared, wanted] = [declared.get_type(), wanted].map(|ty| ty.print_to_string().to_string());
+            Err(Error::invalid(format_args!("`{symbol}` is declared as {declared}, but it will be {wanted}"))
+                .help("declare it with the kernel's return type and arguments, then its own; --header writes the declaration"))
+        }
+        None => Ok(()),
+    }
+}
+
+/// Whether a function is the declaration of a symbol, with C linkage or without.
+pub fn declares<'ctx>(
+    module: &Module<'ctx>,
+    kernel: Value<'ctx>,
+    function: Value<'ctx>,
+    symbol: &str,
+) -> bool {
+    let name = function.name();
+    let is_alike = || {
+        name.starts_with("_Z") && base_name(&demangle(&name)) == symbol
+            || name.strip_suffix('_') == Some(symbol) && is_fortran(module, kernel)
+    };
+    function.is_declaration() && name.contains(symbol) && (name == symbol || is_alike())
+}
+
+fn declarations<'ctx>(module: &Module<'ctx>, target: &Target<'ctx>) -> Vec<FunctionValue<'ctx>> {
+    let wanted = target.entry_type(module);
+    let fits = |function: &FunctionValue<'ctx>| {
+        Value::from(*function).name() == target.symbol || function.get_type() == wanted
+    };
+    module
+        .get_functions()
+        .filter(|&function| declares(module, target.kernel, function.into(), &target.symbol))
+        .filter(fits)
+        .collect()
+}
+
+/// An inline or template kernel is compiled once for each file that uses it.
+fn linkage_beside(kernel: Value<'_>) -> Linkage {
+    if matches!(kernel.to_global().get_linkage(), Linkage::LinkOnceODR | Linkage::WeakODR) {
+        Linkage::WeakODR
+    } else {
+        Linkage::External
+    }
+}
+
+/// Gives a function its name. Other generated code may call it, so this comes after all of that.
+/// One that was only implied by its declaration gives way to a definition in another file.
+pub fn publish<'ctx>(
+    module: &Module<'ctx>,
+    target: &Target<'ctx>,
+    function: FunctionValue<'ctx>,
+    is_implied: bool,
+) {
+    for declaration in declarations(module, target) {
+        declaration.replace_all_uses_with(function);
+        Value::from(declaration).erase_function();
+    }
+    function.as_global_value().set_name(&target.symbol);
+    function.set_linkage(if is_implied { Linkage::WeakAny } else { linkage_beside(target.kernel) });
+    Value::from(function).allow_preemption();
+    // What a caller with no interface block links to; it could not pass a size by value.
+    let has_sizes = target.extras.iter().any(|extra| matches!(extra, Extra::Count | Extra::Leading));
+    if is_fortran(module, target.kernel)
+        && !has_sizes
+        && let Ok(name) = std::ffi::CString::new(format!("{}_", target.symbol))
+    {
+        Value::from(function).add_alias(&name);
+    }
+}
+
+/// Adds a constant array of 32-bit integers, unless another function's has the same name.
+pub fn add_table<'ctx>(module: &Module<'ctx>, kernel: Value<'ctx>, name: &str, numbers: &[usize]) {
+    let declared = module.get_global(name);
+    if declared.is_some_and(|global| !global.is_declaration()) {
+        return;
+    }
+    let int = module.get_context().i32_type();
+    let contents = int
+        .const_array(&numbers.iter().map(|&number| int.const_int(number as u64, false)).collect::<Vec<_>>());
+    let table = module.add_global(contents.get_type(), None, "");
+    table.set_initializer(&contents);
+    table.set_constant(true);
+    table.set_linkage(linkage_beside(kernel));
+    // A declaration may count on the alignment that C gives an array.
+    table.set_alignment(16);
+    if let Some(declared) = declared {
+        declared.as_pointer_value().replace_all_uses_with(table.as_pointer_value());
+        // SAFETY: it has no uses left, and no handle to it outlives this.
+        unsafe { declared.delete() };
+    }
+    table.set_name(name);
+}
