@@ -2,48 +2,66 @@
 
 import argparse
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
-from .catalog import load_kernels
+from .catalog import Kernel, load_kernels
 from .crout import Mode
 from .growth import measure_growth
 from .measure import Setup, measure
 from .paths import RELEASE
-from .peers import PEERS, Peer
+from .peers import INSTALLERS
 from .process import Failure, notice
 from .report import report
+from .suites import SELECTIONS, SUITES
 from .toolchain import find_toolchain
 
 
 def main() -> int:
     kernels = load_kernels()
-    options = parse_arguments(list(kernels))
-    setup = Setup(
-        toolchain=find_toolchain(options.cpu),
-        peers=install_peers(PEERS[name] for name in options.peers),
-        jobs=options.jobs,
-        driver=options.crout.resolve(),
-        kernel_modes=[Mode(flags) for flags in dict.fromkeys(["", *options.crout_flags])],
-    )
-    results = [measure(kernels[name], setup) for name in dict.fromkeys(options.kernels or kernels)]
+    options = parse_arguments(kernels)
+    chosen = [kernels[name] for name in dict.fromkeys(options.kernels or kernels)]
+    suites = [SUITES[name] for name in options.suite]
+    toolchain = find_toolchain(options.cpu)
+    needed = {peer.tool for suite in suites for peer in suite.peers}
+    versions = install_tools(tool for tool in options.peers if tool in needed)
+    modes = [Mode(flags) for flags in dict.fromkeys(["", *options.crout_flags])]
+    passed = True
+    for suite in suites:
+        peers = {peer: versions[peer.tool] for peer in suite.peers if peer.tool in versions}
+        setup = Setup(suite, toolchain, peers, options.jobs, options.crout.resolve(), modes)
+        if members := [kernel for kernel in chosen if suite.name in kernel.suites]:
+            passed &= run_suite(members, setup)
+    return 0 if passed else 1
+
+
+def run_suite(kernels: Sequence[Kernel], setup: Setup) -> bool:
+    """Prints the report, and says whether Crout was right on every kernel."""
+    results = [measure(kernel, setup) for kernel in kernels]
     growths = [growth for result in results for growth in measure_growth(result, setup)]
-    print(report(results, growths, setup))
+    print(report(results, growths, setup), end="\n\n", flush=True)
     failed = [(r.kernel, mode) for r in results for mode in setup.modes if mode not in r.crout]
     failed += [(g.kernel, mode) for g in growths for mode in g.failed_modes]
     for kernel, mode in failed:
-        notice(f"error: {kernel.label}, {mode.title}: failed or was wrong")
-    return 1 if failed else 0
+        notice(f"error: {setup.suite.name}, {kernel.label}, {mode.title}: failed or was wrong")
+    return not failed
 
 
-def parse_arguments(kernels: Sequence[str]) -> argparse.Namespace:
+def parse_arguments(kernels: Mapping[str, Kernel]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         prog="scripts/bench",
-        description="Check and time Crout's Jacobians beside those of other tools.",
+        description="Check and time Crout's derivatives beside those of other tools.",
         allow_abbrev=False,
     )
     parser.add_argument(
         "kernels", nargs="*", metavar="KERNEL", help=f"any of {', '.join(kernels)} (default: all)"
+    )
+    parser.add_argument(
+        "--suite",
+        type=lambda text: text.split(","),
+        default=list(SUITES),
+        metavar="A,B",
+        help=f"any of {', '.join(SUITES)}, or products for jvp and vjp (default: all)",
     )
     parser.add_argument(
         "--cpu", default="native", metavar="NAME", help="the CPU to compile for (default: native)"
@@ -51,9 +69,9 @@ def parse_arguments(kernels: Sequence[str]) -> argparse.Namespace:
     parser.add_argument(
         "--peers",
         type=lambda text: [] if text == "none" else text.split(","),
-        default=list(PEERS),
+        default=list(INSTALLERS),
         metavar="A,B",
-        help=f"any of {', '.join(PEERS)}, or none (default: all)",
+        help=f"any of {', '.join(INSTALLERS)}, or none (default: all)",
     )
     parser.add_argument(
         "--jobs", type=int, default=2, metavar="N", help="peers to build at once (default: 2)"
@@ -73,10 +91,18 @@ def parse_arguments(kernels: Sequence[str]) -> argparse.Namespace:
         help="add a column for Crout run with these flags; may be repeated",
     )
     options = parser.parse_intermixed_args(list(attach_crout_flags(sys.argv[1:])))
-    for kind, given, known in ("kernel", options.kernels, kernels), ("peer", options.peers, PEERS):
+    for kind, given, known in [
+        ("kernel", options.kernels, list(kernels)),
+        ("suite", options.suite, list(SELECTIONS)),
+        ("peer", options.peers, list(INSTALLERS)),
+    ]:
         for name in given:
             if name not in known:
                 parser.error(f"unknown {kind} '{name}'; choose from {', '.join(known)}")
+    options.suite = list(dict.fromkeys(name for word in options.suite for name in SELECTIONS[word]))
+    for name in options.kernels:
+        if not set(kernels[name].suites) & set(options.suite):
+            parser.error(f"{name} runs only in these suites: {', '.join(kernels[name].suites)}")
     if options.jobs < 1:
         parser.error("--jobs must be at least 1")
     if not options.crout.is_file():
@@ -92,13 +118,13 @@ def attach_crout_flags(arguments: Iterable[str]) -> Iterator[str]:
         yield word if value is None else f"{word}={value}"
 
 
-def install_peers(peers: Iterable[Peer]) -> dict[Peer, str]:
+def install_tools(tools: Iterable[str]) -> dict[str, str]:
     versions = {}
-    for peer in peers:
+    for tool in tools:
         try:
-            versions[peer] = peer.install()
+            versions[tool] = INSTALLERS[tool]()
         except Failure as failure:
-            notice(f"Skipping {peer.title}: {failure}")
+            notice(f"Skipping {tool}: {failure}")
     return versions
 
 

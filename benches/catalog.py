@@ -23,6 +23,7 @@ class Kernel:
     boxes: tuple[Box, ...]
     converges: bool = False
     steps: int | None = None
+    suites: tuple[str, ...] = ()
 
     @property
     def loops(self) -> bool:
@@ -49,15 +50,17 @@ class Kernel:
     def spec(self) -> str:
         return f"{self.name}(in[{self.inputs}], out[{self.outputs}])"
 
-    @property
-    def symbol(self) -> str:
-        return f"{self.name}_jacobian"
-
     def draw_points(self) -> list[float]:
         """The same points in every run, one after another."""
         generator = random.Random(self.name)
         boxes = generator.choices(self.boxes, k=self.points)
         return [generator.uniform(low, high) for box in boxes for low, high in box]
+
+    def draw_seeds(self) -> list[float]:
+        """A direction, or weights, for each point: enough numbers for the inputs or the outputs."""
+        generator = random.Random(f"{self.name} seeds")
+        count = self.points * max(self.inputs, self.outputs)
+        return [generator.uniform(-1, 1) for _ in range(count)]
 
 
 def load_kernels() -> dict[str, Kernel]:
@@ -72,7 +75,8 @@ def _parse_kernel(section: configparser.SectionProxy) -> Kernel:
     if not boxes or any(len(box) != inputs for box in boxes):
         raise ValueError(f"kernels.ini: [{section.name}] needs draws of exactly {inputs} inputs")
     converges, steps = section.getboolean("converges", False), section.getint("steps")
-    return Kernel(section.name, inputs, int(section["outputs"]), boxes, converges, steps)
+    suites = tuple(section["suites"].split())
+    return Kernel(section.name, inputs, int(section["outputs"]), boxes, converges, steps, suites)
 
 
 def _parse_box(text: str) -> Box:

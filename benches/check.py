@@ -1,9 +1,11 @@
-"""Compares a contender's outputs and Jacobians with the reference's."""
+"""Compares a contender's outputs and derivatives with the reference's."""
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import product
 
 from .catalog import Kernel
+from .functions import JACOBIAN, Function
 from .process import Failure
 
 EXACT = 1e-10
@@ -13,28 +15,35 @@ APPROXIMATE = 1e-3
 CANCELLATION = 1e-2
 
 
-def check(kernel: Kernel, got: Sequence[float], want: Sequence[float], tolerance: float) -> None:
-    """Raises Failure at the first wrong number. Each point is its outputs, then its Jacobian."""
+def check(
+    kernel: Kernel,
+    got: Sequence[float],
+    want: Sequence[float],
+    tolerance: float,
+    function: Function = JACOBIAN,
+) -> None:
+    """Raises Failure at the first wrong number. Each point is its outputs, then derivatives."""
     if len(got) != len(want):
         raise Failure(f"gave {len(got)} numbers, not {len(want)}")
-    for block in _blocks(kernel, len(want)):
+    size = kernel.outputs + math.prod(function.shape(kernel))
+    for block in _blocks(kernel, size, len(want)):
         floor = CANCELLATION * max(abs(want[k]) for k in block)
         for k in block:
             # Written so that NaN or infinity, on either side, fails.
             if not abs(got[k] - want[k]) <= tolerance * (abs(want[k]) + floor) < math.inf:
-                raise Failure(f"wrong: {_locate(kernel, k)} is {got[k]!r}, not {want[k]!r}")
+                point, offset = divmod(k, size)
+                entry = _name_entry(kernel, function, offset)
+                raise Failure(f"wrong: {entry} at point {point} is {got[k]!r}, not {want[k]!r}")
 
 
-def _blocks(kernel: Kernel, length: int) -> Iterator[range]:
-    size = kernel.outputs * (1 + kernel.inputs)
+def _blocks(kernel: Kernel, size: int, length: int) -> Iterator[range]:
     for start in range(0, length, size):
         yield range(start, start + kernel.outputs)
         yield range(start + kernel.outputs, start + size)
 
 
-def _locate(kernel: Kernel, index: int) -> str:
-    point, offset = divmod(index, kernel.outputs * (1 + kernel.inputs))
+def _name_entry(kernel: Kernel, function: Function, offset: int) -> str:
     if offset < kernel.outputs:
-        return f"y[{offset}] at point {point}"
-    row, column = divmod(offset - kernel.outputs, kernel.inputs)
-    return f"jac[{row}][{column}] at point {point}"
+        return f"y[{offset}]"
+    indices = list(product(*map(range, function.shape(kernel))))[offset - kernel.outputs]
+    return function.array + "".join(f"[{index}]" for index in indices)

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from . import recipes
 from .catalog import Kernel
+from .functions import Function
 from .paths import RELEASE
 from .process import Command, Failure, run
 from .toolchain import CLANG, FLOAT_FLAGS, SHARED_FLAGS
@@ -40,11 +41,12 @@ class CompileCost:
 
 
 def compile_kernel(
-    driver: Path, kernel: Kernel, cpu: str, mode: Mode, library: Path
+    driver: Path, kernel: Kernel, function: Function, cpu: str, mode: Mode, library: Path
 ) -> CompileCost:
     """Never cached, since what the command costs is one of the results."""
     code = library.with_suffix(".o")
-    what = ["block.c"] if mode.block else ["kernel.c", "--kernel", kernel.spec]
+    named = ["kernel.c", "--kernel", kernel.spec, "--generate", function.name]
+    what = ["block.c"] if mode.block else named
     frontend = [*FLOAT_FLAGS, *(recipes.defines(kernel) if mode.block else [])]
     options: Command = ["--cpu", cpu, *shlex.split(mode.flags), "-o", code]
     with _directory_of(recipes.harness_files(kernel, "block.c")) as directory:

@@ -8,10 +8,11 @@ from . import cache, recipes
 from .catalog import Kernel
 from .check import EXACT, check
 from .crout import CompileCost, Mode, compile_kernel
+from .functions import JACOBIAN
 from .measure import Result, Setup
 from .paths import WORK
 from .process import Failure, notice
-from .runner import Runner
+from .runner import Contender, Runner
 
 STEP_COUNTS = (100, 100_000)
 
@@ -34,7 +35,7 @@ class Growth:
 def measure_growth(timed: Result, setup: Setup) -> list[Growth]:
     """Takes each contender that was timed, in its fastest variant."""
     kernel = timed.kernel
-    if not kernel.loops:
+    if not kernel.loops or setup.suite.function != JACOBIAN:
         return []
     counts = sorted({kernel.steps, *STEP_COUNTS}) if kernel.steps else [None]
     return [_measure(replace(kernel, steps=steps), timed, setup) for steps in counts]
@@ -49,7 +50,7 @@ def _measure(kernel: Kernel, timed: Result, setup: Setup) -> Growth:
     with tempfile.TemporaryDirectory(dir=WORK) as name:
         scratch = Path(name)
         runner = Runner(toolchain, kernel, scratch)
-        want = runner.evaluate(reference)
+        want = runner.evaluate(Contender(JACOBIAN, reference))
 
         for peer, version in setup.peers.items():
             if not (variant := timed.best_variant(peer)):
@@ -58,17 +59,17 @@ def _measure(kernel: Kernel, timed: Result, setup: Setup) -> Growth:
             try:
                 recipe = peer.variants(kernel, toolchain, version)[variant]
                 library = cache.build(f"{kernel.label}: {title}", recipe)
-                check(kernel, runner.evaluate(library), want, peer.tolerance)
-                growth.peak_bytes[peer.title] = runner.peak_bytes(library)
+                check(kernel, runner.evaluate(Contender(JACOBIAN, library)), want, peer.tolerance)
+                growth.peak_bytes[peer.title] = runner.peak_bytes(Contender(JACOBIAN, library))
             except Failure as failure:
                 growth.drop(title, failure)
 
         library = scratch / "crout.so"
         for mode in timed.crout:
             try:
-                cost = compile_kernel(setup.driver, kernel, toolchain.cpu, mode, library)
-                check(kernel, runner.evaluate(library), want, EXACT)
-                growth.peak_bytes[mode.title] = runner.peak_bytes(library)
+                cost = compile_kernel(setup.driver, kernel, JACOBIAN, toolchain.cpu, mode, library)
+                check(kernel, runner.evaluate(Contender(JACOBIAN, library)), want, EXACT)
+                growth.peak_bytes[mode.title] = runner.peak_bytes(Contender(JACOBIAN, library))
                 growth.compile_costs[mode] = cost
             except Failure as failure:
                 growth.drop(mode.title, failure)

@@ -11,17 +11,20 @@ from . import cache, recipes
 from .catalog import Kernel
 from .check import EXACT, check
 from .crout import BLOCK, CompileCost, Mode, compile_kernel
+from .functions import BATCH, BATCH_POINTS, JACOBIAN, SPARSE
 from .paths import WORK
 from .peers import Peer
 from .process import Failure, Unable, notice
-from .runner import Runner
+from .runner import Contender, Runner
+from .suites import Suite
 from .toolchain import Toolchain
 
 
 @dataclass(frozen=True)
 class Setup:
+    suite: Suite
     toolchain: Toolchain
-    # Each peer that is installed, with its version.
+    # Each of the suite's peers that is installed, with its version.
     peers: Mapping[Peer, str]
     jobs: int
     driver: Path
@@ -30,12 +33,12 @@ class Setup:
 
     @property
     def modes(self) -> Sequence[Mode]:
-        return [*self.kernel_modes, BLOCK]
+        return [*self.kernel_modes, BLOCK] if self.suite.function == JACOBIAN else self.kernel_modes
 
 
 @dataclass
 class Result:
-    """Times are in nanoseconds a call. A contender that failed has none."""
+    """Times are in nanoseconds a point. A contender that failed has none."""
 
     kernel: Kernel
     alone: float = 0.0
@@ -55,38 +58,46 @@ class Result:
 
 def measure(kernel: Kernel, setup: Setup) -> Result:
     result = Result(kernel)
-    toolchain = setup.toolchain
+    toolchain, function = setup.toolchain, setup.suite.function
     reference = cache.build(f"{kernel.name}: reference", recipes.reference(kernel, toolchain))
-    alone = cache.build(f"{kernel.name}: alone", recipes.alone(kernel, toolchain))
+    alone = Contender(
+        JACOBIAN, cache.build(f"{kernel.name}: alone", recipes.alone(kernel, toolchain))
+    )
     builds = _build_peers(setup, result)
 
     with tempfile.TemporaryDirectory(dir=WORK) as name:
         scratch = Path(name)
-        runner = Runner(toolchain, kernel, scratch)
-        want = runner.evaluate(reference)
+        runner = Runner(toolchain, kernel, scratch, BATCH_POINTS if function == BATCH else 1)
+        # The runner prints a batch, and a sparse Jacobian, as it does a dense one.
+        want = runner.evaluate(
+            Contender(JACOBIAN if function in (BATCH, SPARSE) else function, reference)
+        )
 
-        peer_libraries: dict[tuple[Peer, str], Path] = {}
+        peers: dict[tuple[Peer, str], Contender] = {}
         for (peer, variant), build in builds.items():
             with _dropping_on_failure(f"{peer.title} ({variant})", result):
-                check(kernel, runner.evaluate(build.result()), want, peer.tolerance)
-                peer_libraries[peer, variant] = build.result()
+                contender = Contender(peer.function, build.result())
+                check(kernel, runner.evaluate(contender), want, peer.tolerance, function)
+                peers[peer, variant] = contender
 
-        crout_libraries: dict[Mode, Path] = {}
+        crouts: dict[Mode, Contender] = {}
         for column, mode in enumerate(setup.modes):
-            library = scratch / f"crout{column}.so"
+            contender = Contender(function, scratch / f"crout{column}.so")
             with _dropping_on_failure(mode.title, result):
-                cost = compile_kernel(setup.driver, kernel, toolchain.cpu, mode, library)
-                check(kernel, runner.evaluate(library), want, EXACT)
+                cost = compile_kernel(
+                    setup.driver, kernel, function, toolchain.cpu, mode, contender.library
+                )
+                check(kernel, runner.evaluate(contender), want, EXACT, function)
                 result.compile_costs[mode] = cost
-                crout_libraries[mode] = library
+                crouts[mode] = contender
 
-        notice(f"Timing {kernel.name}")
-        times = runner.time([alone, *crout_libraries.values(), *peer_libraries.values()])
+        notice(f"Timing {function.symbol(kernel)}")
+        times = runner.time([alone, *crouts.values(), *peers.values()])
 
     result.alone = times[alone]
-    result.crout = {mode: times[library] for mode, library in crout_libraries.items()}
-    for (peer, variant), library in peer_libraries.items():
-        result.peers.setdefault(peer, {})[variant] = times[library]
+    result.crout = {mode: times[contender] for mode, contender in crouts.items()}
+    for (peer, variant), contender in peers.items():
+        result.peers.setdefault(peer, {})[variant] = times[contender]
     return result
 
 
@@ -99,7 +110,7 @@ def _build_peers(setup: Setup, result: Result) -> dict[tuple[Peer, str], Future[
         for peer, version in setup.peers.items():
             try:
                 for variant, recipe in peer.variants(kernel, setup.toolchain, version).items():
-                    label = f"{kernel.name}: {peer.title} ({variant})"
+                    label = f"{peer.function.symbol(kernel)}: {peer.title} ({variant})"
                     builds[peer, variant] = pool.submit(cache.build, label, recipe)
             except Failure as failure:
                 result.drop(peer.title, failure)

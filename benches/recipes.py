@@ -15,15 +15,15 @@ VARIANT_CPU_SECONDS = 60
 def program(source: str, toolchain: Toolchain) -> Recipe:
     """Contenders see the program's own malloc, and no lazy binding runs on their stack."""
     command = [CLANG, "-O2", "-rdynamic", "-Wl,-z,now", source, "-o", PRODUCT, "-ldl", "-lm"]
-    return Recipe(
-        read_files(HARNESS / source, HARNESS / "contender.h"), [command], toolchain.version
-    )
+    files = read_files(*(HARNESS / name for name in (source, "contender.h", "calls.h")))
+    return Recipe(files, [command], toolchain.version)
 
 
 def reference(kernel: Kernel, toolchain: Toolchain) -> Recipe:
     """Built without the contenders' flags, so that it cannot share a fault they cause."""
     command = compile_command(kernel, "reference.cpp", ["-O1", "-std=c++20", "-ffp-contract=off"])
-    return Recipe(harness_files(kernel, "reference.cpp"), [command], toolchain.version)
+    files = harness_files(kernel, "reference.cpp", "dual.h", "functions.h")
+    return Recipe(files, [command], toolchain.version)
 
 
 def alone(kernel: Kernel, toolchain: Toolchain) -> Recipe:

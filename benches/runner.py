@@ -1,11 +1,15 @@
 """Runs contenders in the harness's own programs, so that a crash costs only their entry."""
 
+import math
 from array import array
 from collections.abc import Sequence
+from itertools import cycle, islice
 from pathlib import Path
+from typing import NamedTuple
 
 from . import cache, recipes
 from .catalog import Kernel
+from .functions import Function
 from .process import Command, run
 from .toolchain import Toolchain
 
@@ -13,23 +17,40 @@ ROUNDS = 60
 EVALUATE_CPU_SECONDS = 20
 
 
+class Contender(NamedTuple):
+    function: Function
+    library: Path
+
+
 class Runner:
-    def __init__(self, toolchain: Toolchain, kernel: Kernel, scratch: Path) -> None:
-        points = scratch / "points"
-        points.write_bytes(array("d", kernel.draw_points()).tobytes())
+    def __init__(self, toolchain: Toolchain, kernel: Kernel, scratch: Path, batch: int = 1) -> None:
+        """The first points are repeated to fill the last batch."""
+        count = math.ceil(kernel.points / batch) * batch
+        files = {scratch / "points": kernel.draw_points(), scratch / "seeds": kernel.draw_seeds()}
+        for file, numbers in files.items():
+            filled = islice(cycle(numbers), len(numbers) // kernel.points * count)
+            file.write_bytes(array("d", filled).tobytes())
         self._program = cache.build("the runner", recipes.program("runner.c", toolchain))
         self._meter = cache.build("the memory meter", recipes.program("meter.c", toolchain))
-        self._problem: Command = [str(kernel.inputs), str(kernel.outputs), points, kernel.symbol]
+        sizes = map(str, (kernel.inputs, kernel.outputs, batch))
+        self._problem: Command = [kernel.name, *sizes, *files]
 
-    def evaluate(self, library: Path) -> Sequence[float]:
-        command: Command = [self._program, "evaluate", *self._problem, library]
+    def evaluate(self, contender: Contender) -> Sequence[float]:
+        command: Command = [self._program, "evaluate", *self._arguments(contender)]
         return array("d", run(command, cpu_seconds=EVALUATE_CPU_SECONDS))
 
-    def time(self, libraries: Sequence[Path]) -> dict[Path, float]:
-        """Nanoseconds a call."""
-        printed = run([self._program, "time", *self._problem, str(ROUNDS), *libraries])
-        return dict(zip(libraries, map(float, printed.split()), strict=True))
+    def time(self, contenders: Sequence[Contender]) -> dict[Contender, float]:
+        """Nanoseconds a point."""
+        printed = run([self._program, "time", str(ROUNDS), *self._arguments(*contenders)])
+        return dict(zip(contenders, map(float, printed.split()), strict=True))
 
-    def peak_bytes(self, library: Path) -> int:
+    def peak_bytes(self, contender: Contender) -> int:
         """Stack plus heap, in the call that takes the most."""
-        return int(run([self._meter, *self._problem, library], cpu_seconds=EVALUATE_CPU_SECONDS))
+        command: Command = [self._meter, *self._arguments(contender)]
+        return int(run(command, cpu_seconds=EVALUATE_CPU_SECONDS))
+
+    def _arguments(self, *contenders: Contender) -> Command:
+        arguments = list(self._problem)
+        for function, library in contenders:
+            arguments += [function.suffix, library]
+        return arguments

@@ -5,6 +5,7 @@ import unittest
 
 from .catalog import Kernel
 from .check import APPROXIMATE, EXACT, check
+from .functions import HESSIAN, VJP
 from .process import Failure
 
 KERNEL = Kernel("sample", inputs=2, outputs=2, boxes=())
@@ -38,3 +39,10 @@ class CheckTest(unittest.TestCase):
     def test_names_the_wrong_entry(self) -> None:
         with self.assertRaisesRegex(Failure, r"jac\[1\]\[0\] at point 1"):
             check(KERNEL, replaced(10, 1.0), RIGHT, APPROXIMATE)
+
+    def test_names_entries_by_the_shape_of_the_function(self) -> None:
+        kernel = Kernel("energy", inputs=2, outputs=1, boxes=())
+        for function, size, name in (VJP, 3, r"xbar\[1\]"), (HESSIAN, 5, r"hess\[1\]\[1\]"):
+            right = [1.0] * (2 * size)
+            with self.subTest(name), self.assertRaisesRegex(Failure, f"{name} at point 1"):
+                check(kernel, [*right[:-1], 2.0], right, EXACT, function)

@@ -1,11 +1,11 @@
 /* Prints the most bytes of stack plus heap that a contender takes in a call, over all the points.
 
-     meter N M POINTS SYMBOL LIBRARY
+     meter PROBLEM CONTENDER
 
    The calls run on a painted stack, and this program's allocator stands in front of glibc's.
    It is apart from the runner so that no time includes the counting. */
 #define _GNU_SOURCE
-#include "contender.h"
+#include "calls.h"
 
 #include <errno.h>
 #include <malloc.h>
@@ -53,14 +53,13 @@ void free(void *block) {
     __libc_free(block);
 }
 
-static Buffers buffers;
-static Contender *contender;
+static Problem problem;
+static Contender contender;
 static unsigned char *stack_at_call;
 
 static void call_at_every_point(void) {
     stack_at_call = __builtin_stack_address();
-    for (size_t p = 0; p < buffers.points; p++)
-        contender(buffers.x + p * buffers.stride, buffers.y, buffers.jac);
+    make_calls(&problem, contender, 0, calls_a_pass(&problem, contender));
 }
 
 static void run_on(unsigned char *stack, void (*function)(void)) {
@@ -73,9 +72,9 @@ static void run_on(unsigned char *stack, void (*function)(void)) {
 }
 
 int main(int argc, char **argv) {
-    if (argc != 6) errx(2, "expected N M POINTS SYMBOL LIBRARY");
-    buffers = load_points(strtoul(argv[1], NULL, 10), strtoul(argv[2], NULL, 10), argv[3]);
-    contender = load_contender(argv[5], argv[4]);
+    if (argc != 1 + PROBLEM_ARGUMENTS + CONTENDER_ARGUMENTS) errx(2, "expected PROBLEM CONTENDER");
+    problem = load_problem(argv + 1);
+    contender = load_contender(problem.name, argv + 1 + PROBLEM_ARGUMENTS);
     unsigned char *stack = (unsigned char *)map_doubles(STACK_BYTES / sizeof(double));
     memset(stack, PAINT, STACK_BYTES);
 

@@ -2,97 +2,19 @@
 
 import sysconfig
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from itertools import product
-from pathlib import Path
+from functools import partial
 
-from .. import crout, install, recipes
-from ..cache import PRODUCT, Recipe
+from .. import install, recipes
 from ..catalog import Kernel
-from ..check import APPROXIMATE, EXACT
-from ..paths import HARNESS
-from ..process import Unable
-from ..toolchain import CLANG, SHARED_FLAGS, Toolchain
-
-SCRIPTS = Path(__file__).parent
-
-Variants = dict[str, Recipe]
+from ..functions import BATCH, HESSIAN, JACOBIAN, JVP, SPARSE, VJP, Function
+from ..toolchain import Toolchain
+from . import casadi_variants, enzyme_variants
+from .peer import Peer as Peer
+from .peer import Variants
 
 
-@dataclass(frozen=True)
-class Peer:
-    title: str
-    # Returns the installed version, which `variants` takes as its last argument.
-    install: Callable[[], str]
-    variants: Callable[[Kernel, Toolchain, str], Variants]
-    exact: bool = True
-
-    @property
-    def tolerance(self) -> float:
-        return EXACT if self.exact else APPROXIMATE
-
-
-def _casadi(kernel: Kernel, toolchain: Toolchain, version: str) -> Variants:
-    if kernel.converges:
-        raise Unable("the graph it is given cannot hold a loop that the data end")
-    if kernel.steps:
-        return _casadi_steps(kernel, toolchain, version)
-    files = recipes.read_files(HARNESS / "kernel.h", HARNESS / "casadi.c", SCRIPTS / "casadi_c.py")
-    files["graph.txt"] = crout.dump_graph(kernel)
-    compile_it = recipes.compile_command(kernel, "casadi.c", [*toolchain.flags, "-DFLATTEN"])
-
-    def recipe(mode: str) -> Recipe:
-        arguments = ["graph.txt", str(kernel.inputs), mode, "casadi_generated.c"]
-        generate = [str(install.VENV_PYTHON), "casadi_c.py", *arguments]
-        return Recipe(files, [generate, compile_it], f"{toolchain} {version}")
-
-    return {mode: recipe(mode) for mode in ("forward", "reverse")}
-
-
-def _casadi_steps(kernel: Kernel, toolchain: Toolchain, version: str) -> Variants:
-    scripts = [SCRIPTS / "casadi_c.py", SCRIPTS / "casadi_steps.py"]
-    graph = {"graph.txt": crout.dump_graph(replace(kernel, steps=1))}
-
-    def recipe(mode: str, source: str, flags: list[str]) -> Recipe:
-        files = recipes.read_files(HARNESS / "kernel.h", HARNESS / source, *scripts) | graph
-        arguments = ["graph.txt", str(kernel.inputs), str(kernel.steps), mode, "casadi_generated.c"]
-        commands = [
-            [str(install.VENV_PYTHON), "casadi_steps.py", *arguments],
-            recipes.compile_command(kernel, source, [*toolchain.flags, *flags]),
-        ]
-        return Recipe(files, commands, f"{toolchain} {version}", recipes.VARIANT_CPU_SECONDS)
-
-    loop_flags = ["-DFLATTEN", f"-DSTEPS={kernel.steps}"]
-    return {
-        "fold, forward": recipe("forward", "casadi.c", []),
-        "fold, reverse": recipe("reverse", "casadi.c", []),
-        "step in a C loop": recipe("sensitivities", "casadi_steps.c", loop_flags),
-    }
-
-
-def _enzyme(kernel: Kernel, toolchain: Toolchain, version: str) -> Variants:
-    files = recipes.harness_files(kernel, "enzyme.cpp") | recipes.read_files(
-        SCRIPTS / "enzyme_ll.py"
-    )
-
-    def recipe(options: list[str]) -> Recipe:
-        flags = [*toolchain.flags, *options]
-        arguments = ["enzyme.cpp", "enzyme.ll", kernel.symbol, *flags, *recipes.defines(kernel)]
-        commands = [
-            [str(install.VENV_PYTHON), "enzyme_ll.py", CLANG, *arguments],
-            [CLANG, *flags, *SHARED_FLAGS, "enzyme.ll", "-o", PRODUCT, "-lm"],
-        ]
-        return Recipe(files, commands, f"{toolchain} {version}", recipes.VARIANT_CPU_SECONDS)
-
-    choices = product(
-        [("forward", ""), ("reverse", "-DREVERSE")],
-        [("", ""), ("fast-math", "-ffast-math")],
-        [("", ""), ("unrolled", "-DUNROLL")],
-    )
-    return {
-        ", ".join(name for name, _ in choice if name): recipe([flag for _, flag in choice if flag])
-        for choice in choices
-    }
+def _enzyme(function: Function) -> Peer:
+    return Peer("Enzyme", "enzyme", partial(enzyme_variants.variants, function), function)
 
 
 def _ceres(kernel: Kernel, toolchain: Toolchain, version: str) -> Variants:
@@ -135,12 +57,27 @@ def _install_sacado() -> str:
     return install.from_debian("libtrilinos-sacado-dev", *headers)
 
 
-PEERS = {
-    "casadi": Peer("CasADi", lambda: install.from_pypi("casadi", "3.8"), _casadi),
-    "enzyme": Peer(
-        "Enzyme", lambda: install.from_pypi("enzyme-ad", "0.0.16", "--no-deps"), _enzyme
-    ),
-    "ceres": Peer("Ceres Jet", lambda: install.from_debian("libceres-dev"), _ceres),
-    "sacado": Peer("Sacado SFad", _install_sacado, _sacado),
-    "differences": Peer("Differences", lambda: "", _differences, exact=False),
+# Each returns the version installed.
+INSTALLERS: dict[str, Callable[[], str]] = {
+    "casadi": lambda: install.from_pypi("casadi", "3.8"),
+    "enzyme": lambda: install.from_pypi("enzyme-ad", "0.0.16", "--no-deps"),
+    "ceres": lambda: install.from_debian("libceres-dev"),
+    "sacado": _install_sacado,
+    "differences": lambda: "",
 }
+
+_EXACT = (
+    Peer("CasADi", "casadi", casadi_variants.jacobian),
+    _enzyme(JACOBIAN),
+    Peer("Ceres Jet", "ceres", _ceres),
+    Peer("Sacado SFad", "sacado", _sacado),
+)
+FOR_JACOBIAN = (*_EXACT, Peer("Differences", "differences", _differences, exact=False))
+FOR_BATCH = (
+    *_EXACT,
+    Peer("CasADi, vectorised", "casadi", casadi_variants.batch, BATCH, aside=True),
+)
+FOR_SPARSE = (Peer("CasADi", "casadi", casadi_variants.sparse, SPARSE),)
+FOR_JVP = (_enzyme(JVP),)
+FOR_VJP = (_enzyme(VJP),)
+FOR_HESSIAN = (Peer("CasADi", "casadi", casadi_variants.hessian, HESSIAN), _enzyme(HESSIAN))
