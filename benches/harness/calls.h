@@ -40,10 +40,12 @@ __attribute__((always_inline)) static inline void make_calls(const Problem *prob
         for (size_t p = first; p < end; p++) c.plain(row(points, p), y, derivatives);
         break;
     case BATCH:
-        for (size_t b = first; b < end; b++) c.batched(batch, batch, row(batches, b), y, derivatives);
+        for (size_t b = first; b < end; b++)
+            c.batched(batch, batch, row(batches, b), y, derivatives);
         break;
     default:
-        for (size_t p = first; p < end; p++) c.seeded(row(points, p), y, row(seeds, p), derivatives);
+        for (size_t p = first; p < end; p++)
+            c.seeded(row(points, p), y, row(seeds, p), derivatives);
     }
 }
 

@@ -1,4 +1,4 @@
-/* casadi_steps.c for a batch. The points are the inner loop, the only kind that clang vectorises. */
+/* casadi_steps.c for a batch. The points are the inner loop, the only kind clang vectorises. */
 #include "casadi_call.h"
 #include "lanes.h"
 

@@ -53,5 +53,7 @@ template <class T> struct Dual {
 
   private:
     static bool is_zero(long double a) { return a == 0; }
-    template <class U> static bool is_zero(Dual<U> a) { return is_zero(a.value) && is_zero(a.slope); }
+    template <class U> static bool is_zero(Dual<U> a) {
+        return is_zero(a.value) && is_zero(a.slope);
+    }
 };

@@ -70,7 +70,8 @@ static void time_all(const Problem *problem, int rounds, int count, char **argum
 int main(int argc, char **argv) {
     int evaluating = argc > 1 && !strcmp(argv[1], "evaluate");
     int timing = argc > 1 && !strcmp(argv[1], "time");
-    int before = (timing ? 3 : 2) + PROBLEM_ARGUMENTS, count = (argc - before) / CONTENDER_ARGUMENTS;
+    int before = (timing ? 3 : 2) + PROBLEM_ARGUMENTS;
+    int count = (argc - before) / CONTENDER_ARGUMENTS;
     if (!(evaluating || timing) || count < 1)
         errx(2, "expected `evaluate` or `time` and its arguments");
     Problem problem = load_problem(argv + before - PROBLEM_ARGUMENTS);
