@@ -17,3 +17,6 @@ double slope(double x) { return x; }
 // SIZE: rules.c:[[#@LINE+2]]:{{.*}}the rule's spec fixes an argument to 3
 // LONG: rules.c:[[#@LINE+1]]:{{.*}}this reaches element 2 of argument 1
 double f(const double *x) { return norm(x, 2); }
+
+// RUN: %{refuse} 'norm(in[2], =2) -> out=elsewhere' --generate hessian 2>&1 | FileCheck %s --check-prefix=SECOND
+// SECOND: rules.c:[[#@LINE-3]]:{{.*}}the rule for `norm` has no second derivatives

@@ -71,6 +71,28 @@ fn fortran_calls_c_and_fortran_kernels() {
 }
 
 #[test]
+fn each_language_calls_the_other_functions() {
+    let folder = generate("products.c", "api.h");
+    folder.run(
+        "gcc",
+        &["-Wall", "-Werror", "-I.", &caller("products_from_c.c"), "generated.o", "-lm", "-o", "caller"],
+    );
+    assert!(folder.run("./caller", &[""; 0]).ends_with(" 0 wrong\n"));
+
+    let folder = generate("products.c", "api.rs");
+    folder.write("caller.rs", std::fs::read(caller("products_from_rust.rs")).unwrap());
+    folder.run("rustc", &["--edition=2024", "-Dwarnings", "caller.rs", "-Clink-arg=generated.o"]);
+    assert_eq!(folder.run("./caller", &[""; 0]), "ok\n");
+
+    let folder = generate("products.c", "api.f90");
+    for compiler in ["flang", "gfortran"] {
+        folder
+            .run(compiler, &["api.f90", &caller("products_from_fortran.f90"), "generated.o", "-o", "caller"]);
+        assert_eq!(folder.run("./caller", &[""; 0]).trim(), "ok");
+    }
+}
+
+#[test]
 fn fortran_77_calls_through_the_plugin() {
     let program = "      DOUBLE PRECISION X(4), F(4), J(4,4)\n      DATA X /1D0, 2D0, 3D0, 4D0/\n      CALL FCN_JACOBIAN(4, X, F, 1, J)\n      \
                    PRINT '(4F5.0)', J(1,1), J(1,2), J(2,1), J(4,4)\n      END\n";

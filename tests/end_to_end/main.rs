@@ -5,6 +5,7 @@ mod headers;
 mod inputs;
 mod languages;
 mod limits;
+mod products;
 mod programs;
 mod snapshots;
 mod specs;

@@ -84,6 +84,16 @@ fn loops_blocks_and_rules_under_the_other_options() {
 }
 
 #[test]
+fn other_derivatives_and_batches() {
+    for file in ["products.c", "batch.c"] {
+        through_plugin(file, "--effort 0", "-O0");
+        through_driver(file, &["--cpu=native"], &["-O2"]);
+        through_driver(file, &["--order=vlr", "--fp=strict"], &[]);
+    }
+    through_driver("batch.c", &["--cpu=native", "--effort=0"], &["-DREAL=float"]);
+}
+
+#[test]
 fn marks_survive_an_optimiser_that_runs_first() {
     let (folder, include) = (Folder::new(), installed("--print-include-dir"));
     for file in ["calls.c", "blocks.c"] {

@@ -17,12 +17,12 @@ fn random_spec(rng: &mut Rng) -> Spec {
             _ => Word::Fields((0..fields).map(|_| field(rng)).collect()),
         }
     };
-    Spec {
-        function: ["f", "ns::f<3, double>", "F::operator()", "é"][rng.usize(..4)].to_owned(),
-        words: (0..rng.usize(..5)).map(|_| word(rng)).collect(),
-        returned: [Returned::Passive, Returned::Outputs(None), Returned::Outputs(Some(3))][rng.usize(..3)],
-        alias: rng.bool().then(|| "other_1".to_owned()),
-    }
+    let mut spec = Spec::default();
+    ["f", "ns::f<3, double>", "F::operator()", "é"][rng.usize(..4)].clone_into(&mut spec.function);
+    spec.words = (0..rng.usize(..5)).map(|_| word(rng)).collect();
+    spec.returned = [Returned::Passive, Returned::Outputs(None), Returned::Outputs(Some(3))][rng.usize(..3)];
+    spec.alias = rng.bool().then(|| "other_1".to_owned());
+    spec
 }
 
 /// With random letter case, and random spaces around the punctuation.

@@ -80,7 +80,7 @@ impl Folder {
     pub fn check(&self, arguments: &[impl AsRef<OsStr>]) -> usize {
         let report = succeed(self.command("crout").arg("check").args(arguments));
         assert!(!report.contains("converge"), "{report}");
-        report.matches("_jacobian: ok;").count()
+        report.matches(": ok;").count()
     }
 }
 

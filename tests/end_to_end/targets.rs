@@ -1,6 +1,6 @@
 //! Each vector width, run where this machine or an emulator can.
 
-use crate::support::{Folder, repository};
+use crate::support::{Folder, installed, repository};
 
 /// Builds the Roe flux for a processor, and compares it with the scalar code for the same target.
 fn compare_with_scalar(target: &str, cpu: &str, runner: &[&str]) {
@@ -77,4 +77,26 @@ fn avx512_code_is_right_when_split_for_this_machine() {
     folder
         .run("clang", &[&repository("tests/callers/widths.c"), "wide.ll", "plain.o", "-lm", "-o", "widths"]);
     assert!(folder.run("./widths", &[""; 0]).ends_with(" 0 wrong\n"));
+}
+
+#[test]
+fn batches_on_neon_under_an_emulator() {
+    let (folder, target) = (Folder::new(), "--target=aarch64-linux-gnu");
+    folder.run("crout", &[&repository("tests/programs/batch.c"), target, "--effort=0", "-o", "batch.o"]);
+    folder.run("clang", &[target, "batch.o", "-lm", "-static", "-o", "batch"]);
+    assert!(folder.run("qemu-aarch64", &["./batch"]).ends_with(" 0 wrong\n"));
+}
+
+#[test]
+#[cfg(target_arch = "x86_64")]
+fn avx512_batches_are_right_when_split_for_this_machine() {
+    let (folder, path) = (Folder::new(), repository("tests/programs/batch.c"));
+    folder.run("clang", &["-c", "-emit-llvm", "-I", &installed("--print-include-dir"), &path]);
+    let generate = |flags: &[&str]| {
+        folder.run("crout", &[&["batch.bc", "--cpu=x86-64-v4", "--effort=0", "-S"], flags].concat())
+    };
+    assert!(generate(&[]).contains("call <8 x double> @_ZGVeN8v_exp("));
+    folder.write("wide.ll", generate(&["--no-vector-math"]).replace("x86-64-v4", "x86-64"));
+    folder.run("clang", &["wide.ll", "-lm", "-o", "batch"]);
+    assert!(folder.run("./batch", &[""; 0]).ends_with(" 0 wrong\n"));
 }

@@ -9,8 +9,8 @@ extern double setting;
 static double cube_slope(double x) { return 3 * x * x; }
 CROUT_RULE("", cube_slope) double cube(double x);
 
-static double root_jacobian(double x, double *jac) { return *jac = 0.5 / sqrt(x), sqrt(x); }
-CROUT_RULE("(in) -> out", root_jacobian) double root(double x);
+static double square_root_jacobian(double x, double *jac) { return *jac = 0.5 / sqrt(x), sqrt(x); }
+CROUT_RULE("(in) -> out", square_root_jacobian) double square_root(double x);
 
 static void polar_jacobian(const double *x, const double *scale, double *jac) {
     double c = *scale * cos(x[1]), s = *scale * sin(x[1]);
@@ -38,7 +38,7 @@ void through_rules_jacobian(const double *x, double *y, double *jac);
 
 CROUT_KERNEL("(in[2], param) -> out") double rule_in_loop(const double *x, int n) {
     double y = x[0];
-    for (int i = 0; i < n; i++) y = x[1] > 0 ? cube(y) : y * root(y * y);
+    for (int i = 0; i < n; i++) y = x[1] > 0 ? cube(y) : y * square_root(y * y);
     return y;
 }
 double rule_in_loop_jacobian(const double *x, int n, double *jac);

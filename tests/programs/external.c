@@ -21,8 +21,10 @@ double setting;
 void raise_setting(void) { setting += 1; }
 
 double cube(double x) { return x * x * x; }
-double root(double x) { return sqrt(x); }
+double square_root(double x) { return sqrt(x); }
 
 void polar(const double *x, const double *scale, double *y) {
     y[0] = *scale * x[0] * cos(x[1]), y[1] = *scale * x[0] * sin(x[1]), y[2] = x[1];
 }
+
+void pair(const double *x, double *y) { y[0] = x[0] * x[1], y[1] = x[0] * x[0]; }

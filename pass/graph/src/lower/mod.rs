@@ -46,10 +46,11 @@ pub enum Step {
     Aim(Ref),
     /// Writes entries of the result.
     Write(Piece),
-    /// Zeroes a long run of entries.
+    /// Zeroes a long run of entries. Where a stride lies between them, each has this many lanes.
     Clear {
         offset: usize,
         count: usize,
+        lanes: usize,
     },
     /// If the condition holds, the careful routine starts over.
     FallBack(Ref),
@@ -114,15 +115,6 @@ pub(crate) fn lower_wide(
     vector_calls: &[Function],
 ) -> Option<Routine> {
     let mut draft = Draft::new(linearized, accumulated, options);
-    // Each point's zeros are in a place of their own.
-    let zero = draft.kernel.graph.float(draft.kernel.precision, 0.0);
-    let one_by_one = |step: Step| match step {
-        Step::Clear { offset, count } => {
-            (offset..offset + count).map(|offset| Step::Write(Piece { offset, value: zero })).collect()
-        }
-        _ => vec![step],
-    };
-    draft.writes = draft.writes.into_iter().flat_map(one_by_one).collect();
     draft.rewrite(|graph, roots| fuse::fuse(graph, roots, &options.machine));
     Some(widen::widen(draft, batch, vector_calls)?.order(options))
 }
@@ -199,7 +191,7 @@ impl Display for Routine {
                 Step::Store(store) => writeln!(f, "if {}: *{} = {}", store.when, store.address, store.value),
                 Step::Aim(address) => writeln!(f, "jac = {address}"),
                 Step::Write(piece) => writeln!(f, "jac[{}..] = {}", piece.offset, piece.value),
-                Step::Clear { offset, count } => writeln!(f, "jac[{offset}..{}] = 0", offset + count),
+                Step::Clear { offset, count, .. } => writeln!(f, "jac[{offset}..{}] = 0", offset + count),
                 Step::FallBack(when) => writeln!(f, "if {when}: start over carefully"),
             }?;
         }

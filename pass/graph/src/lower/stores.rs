@@ -8,6 +8,9 @@ use crate::{Kernel, Machine};
 
 /// A run of zeros of this many registers is cheaper as a call to `memset` than as code.
 const LONGEST_INLINE_RUN: usize = 128;
+/// In a result of more stores than this, all but the shortest runs are cleared, to keep the code small.
+const MOST_INLINE_STORES: usize = 2048;
+const SHORT_RUN: usize = 6;
 
 /// Writes every entry, in order of offset.
 pub(super) fn lay_out(kernel: &mut Kernel, pieces: &[Piece], machine: &Machine) -> Vec<Step> {
@@ -29,14 +32,11 @@ pub(super) fn lay_out(kernel: &mut Kernel, pieces: &[Piece], machine: &Machine) 
     vectors.sort_unstable_by_key(|piece| piece.offset);
 
     let zero = graph.float(scalar, 0.0);
-    let mut writer = Writer {
-        graph,
-        zero,
-        placement,
-        widest: machine.lanes(scalar),
-        entries: &entries,
-        steps: Vec::new(),
-    };
+    let widest =
+        if placement.is_some_and(|placement| placement.is_strided) { 1 } else { machine.lanes(scalar) };
+    let long_run = widest * if size > MOST_INLINE_STORES * widest { SHORT_RUN } else { LONGEST_INLINE_RUN };
+    let mut writer =
+        Writer { graph, zero, placement, widest, long_run, entries: &entries, steps: Vec::new() };
     let mut done = 0;
     for piece in vectors {
         writer.fill(done, piece.offset);
@@ -52,6 +52,8 @@ struct Writer<'a> {
     zero: Ref,
     placement: Option<&'a Placement>,
     widest: usize,
+    /// So many zeros are cleared in one step.
+    long_run: usize,
     /// The non-zero scalar entries not yet written, by offset.
     entries: &'a [(usize, Ref)],
     steps: Vec<Step>,
@@ -60,14 +62,12 @@ struct Writer<'a> {
 impl Writer<'_> {
     fn fill(&mut self, mut offset: usize, last: usize) {
         while offset < last {
-            let reach = self
-                .placement
-                .map(|placement| if placement.is_strided { 1 } else { placement.locate(offset).length });
+            let reach = self.placement.map(|placement| placement.locate(offset).length);
             let end = reach.map_or(last, |reach| last.min(offset + reach));
             let next = self.entries.first().map_or(end, |entry| entry.0.min(end));
             let count = (next - next % self.widest).saturating_sub(offset);
-            if count >= LONGEST_INLINE_RUN * self.widest {
-                self.steps.push(Step::Clear { offset, count });
+            if count >= self.long_run {
+                self.steps.push(Step::Clear { offset, count, lanes: 1 });
                 offset += count;
                 continue;
             }

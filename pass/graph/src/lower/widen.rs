@@ -34,7 +34,11 @@ pub(super) fn widen(draft: Draft, batch: &Batch, vector_calls: &[Function]) -> O
     let stores = kernel.stores.iter().map(|store| widener.store(store)).collect::<Option<Vec<_>>>()?.concat();
     let writes = writes
         .iter()
-        .flat_map(|write| if let Step::Write(piece) = write { widener.write(*piece) } else { Vec::new() })
+        .flat_map(|write| match *write {
+            Step::Write(piece) => widener.write(piece),
+            Step::Clear { offset, count, .. } => widener.clear(offset, count),
+            _ => unreachable!("only writes and clears make the result"),
+        })
         .collect();
     let witnesses = witnesses.iter().map(|&witness| widener.image.translate(witness)).collect();
     let kernel =
@@ -153,6 +157,16 @@ impl Widener<'_> {
             ..*store
         };
         Some((0..lanes).map(of_lane).collect())
+    }
+
+    fn clear(&self, offset: usize, count: usize) -> Vec<Step> {
+        let lanes = self.batch.lanes;
+        match self.batch.entries_apart {
+            Some(size) => {
+                (0..lanes).map(|lane| Step::Clear { offset: offset + lane * size, count, lanes: 1 }).collect()
+            }
+            None => vec![Step::Clear { offset, count, lanes }],
+        }
     }
 
     fn write(&mut self, piece: Piece) -> Vec<Step> {

@@ -1,6 +1,6 @@
 //! A batch's entry point: full groups of points in lanes, and the others one at a time.
 
-use crout_graph::expr::Scalar;
+use crout_graph::expr::{Scalar, Type};
 use inkwell::IntPredicate;
 use inkwell::builder::Builder;
 use inkwell::module::Module;
@@ -106,6 +106,26 @@ pub fn displace<'ctx>(
 }
 
 impl<'ctx> Emitter<'_, 'ctx> {
+    pub fn clear_strided(&self, start: PointerValue<'ctx>, count: usize, lanes: usize) -> Result<()> {
+        let (before, scalar) = (self.block(), self.routine.entry_type);
+        let (after, each) = (self.next_block("cleared"), self.next_block("clear"));
+        self.builder.build_unconditional_branch(each)?;
+        self.builder.position_at_end(each);
+        let phi = self.builder.build_phi(self.word(0).get_type(), "")?;
+        let index = phi.as_basic_value().into_int_value();
+        let zero = llvm_type(self.context, Type::from(scalar).with_lanes(lanes)).const_zero();
+        self.builder
+            .build_store(self.element(start, index, scalar)?, zero)?
+            .set_alignment(scalar.bytes() as u32)
+            .expect("a store has an alignment");
+        let next = self.builder.build_int_add(index, self.word(1), "")?;
+        phi.add_incoming(&[(&self.word(0), before), (&next, each)]);
+        let goes_on = self.builder.build_int_compare(IntPredicate::ULT, next, self.word(count as u64), "")?;
+        self.builder.build_conditional_branch(goes_on, each, after)?;
+        self.builder.position_at_end(after);
+        Ok(())
+    }
+
     /// Runs the kernel on a copy of this point, so that it fails as it would have. That needs the size
     /// of each argument, which is not known for a descriptor or a struct behind a pointer.
     pub fn run_original_on_point(&mut self) -> Result<bool> {

@@ -169,7 +169,10 @@ impl<'a, 'ctx> Emitter<'a, 'ctx> {
                         .set_alignment(entry_size as u32)
                         .expect("a store has an alignment");
                 }
-                Step::Clear { offset, count } => {
+                Step::Clear { offset, count, lanes } if self.size(&Extra::Stride).is_some() => {
+                    self.clear_strided(self.entry(offset, entries)?, count, lanes)?;
+                }
+                Step::Clear { offset, count, .. } => {
                     let (start, size) = (self.entry(offset, entries)?, self.word(count as u64 * entry_size));
                     self.builder.build_memset(
                         start,

@@ -11,7 +11,7 @@ impl Evaluator<'_, '_> {
         match *datum {
             Datum::Int { value, .. } => Datum::int(width as u8, value >> low),
             Datum::Node(node) if self.graph.scalar(node).bits() == width => datum.clone(),
-            _ => self.int_node(datum).map_or(Datum::Undefined, |bits| {
+            _ => self.as_integer(datum).map_or(Datum::Undefined, |bits| {
                 let field = self.field(bits, low, width, 32);
                 self.datum(field)
             }),

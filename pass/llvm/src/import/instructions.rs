@@ -63,6 +63,14 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         }
     }
 
+    /// Records an instruction's promise not to wrap, which matters to addresses in blocks and to counters.
+    fn note_exact(&mut self, instruction: Value<'ctx>, result: &Datum) {
+        if let (&Datum::Node(node), true) = (result, self.block.is_some() || !self.rolling.is_empty()) {
+            let promises = [true, false].into_iter().filter(|&signed| instruction.never_wraps(signed));
+            self.exact.extend(promises.map(|signed| (node, signed)));
+        }
+    }
+
     fn any_is_active(&mut self, data: &[Datum]) -> bool {
         data.iter()
             .flat_map(Datum::leaves)

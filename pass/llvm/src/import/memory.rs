@@ -145,11 +145,11 @@ pub struct Region {
 
 #[derive(Default)]
 pub struct Objects<'ctx> {
-    list: Vec<Object<'ctx>>,
+    /// Each with the number of objects that were made before it.
+    list: Vec<(Object<'ctx>, u64)>,
     /// Locals of calls that have returned.
     free: Vec<ObjectId>,
-    /// How many objects were made before each.
-    serials: FxHashMap<ObjectId, u64>,
+
     count: u64,
 }
 
@@ -158,16 +158,15 @@ impl<'ctx> Objects<'ctx> {
     pub fn add(&mut self, object: Object<'ctx>) -> Option<ObjectId> {
         let id = self.free.pop().unwrap_or(ObjectId(self.list.len() as u32));
         match self.list.get_mut(id.0 as usize) {
-            Some(old) => *old = object,
-            None => self.list.push(object),
+            Some(old) => *old = (object, self.count),
+            None => self.list.push((object, self.count)),
         }
-        self.serials.insert(id, self.count);
         self.count += 1;
         (self.list.len() <= MOST_OBJECTS).then_some(id)
     }
 
     pub fn serial(&self, id: ObjectId) -> u64 {
-        self.serials[&id]
+        self.list[id.0 as usize].1
     }
 
     pub fn next_serial(&self) -> u64 {
@@ -198,13 +197,13 @@ impl<'ctx> Index<ObjectId> for Objects<'ctx> {
     type Output = Object<'ctx>;
 
     fn index(&self, id: ObjectId) -> &Object<'ctx> {
-        &self.list[id.0 as usize]
+        &self.list[id.0 as usize].0
     }
 }
 
 impl<'ctx> IndexMut<ObjectId> for Objects<'ctx> {
     fn index_mut(&mut self, id: ObjectId) -> &mut Object<'ctx> {
-        &mut self.list[id.0 as usize]
+        &mut self.list[id.0 as usize].0
     }
 }
 

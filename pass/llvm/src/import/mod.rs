@@ -205,6 +205,8 @@ struct Evaluator<'a, 'ctx> {
     windows: FxHashMap<Ref, ObjectId>,
     /// The float that each integer node's bits spell.
     floats: FxHashMap<Ref, Ref>,
+    /// Integers that the source promises do not wrap, as signed numbers or as unsigned ones.
+    exact: FxHashSet<(Ref, bool)>,
     /// Bit fields of selects, by their lowest bit and width.
     fields: FxHashMap<(Ref, u32, u32), Ref>,
     /// The instruction, and its function, that made each integer from an active float's bits.
@@ -271,6 +273,7 @@ impl<'a, 'ctx> Evaluator<'a, 'ctx> {
             loads: FxHashMap::default(),
             windows: FxHashMap::default(),
             floats: FxHashMap::default(),
+            exact: FxHashSet::default(),
             fields: FxHashMap::default(),
             origins: FxHashMap::default(),
             placeholders: Vec::new(),

@@ -24,7 +24,7 @@ pub enum Tactic {
     Keep {
         is_open: bool,
     },
-    /// Unrolled, if it ends within this many rounds.
+    /// Unrolled, if it ends within this many rounds or, with a fixed count, stays of moderate size.
     Unroll(u64),
     KeepAnyhow,
     UnrollAnyhow,
@@ -100,18 +100,18 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         const MOST_OPEN_NODES: usize = 300;
         const MOST_STEPS: u64 = 2_000_000;
         let limits = self.setting.limits;
-        let is_open = rounds.open > 0;
+        let (is_open, grown) = (rounds.open > 0, self.graph.node_count() - rounds.first_node);
         match self.tactics.loops.get(&key) {
             None => {
                 let budget = match rounds.total {
                     _ if rounds.open >= 2 => MOST_OPEN_NODES,
                     ..4 => usize::MAX,
-                    4..16 => limits.max_unroll.saturating_mul(16),
+                    4..=64 => limits.max_unroll.saturating_mul(16),
                     _ => limits.max_unroll,
                 };
                 // Constants cost nothing at run time; they are counted only now and then.
-                let is_large = (is_open || rounds.total.is_power_of_two())
-                    && self.graph.node_count() - rounds.first_node > budget
+                let is_large = (is_open || (rounds.total - 1).is_power_of_two())
+                    && grown > budget
                     && self
                         .graph
                         .ids_from(rounds.first_node)
@@ -124,7 +124,9 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                     return self.tactics.change(key, Tactic::Keep { is_open });
                 }
             }
-            Some(&Tactic::Unroll(most)) if rounds.total > most => {
+            Some(&Tactic::Unroll(most))
+                if rounds.total > most && (is_open || grown > limits.max_unroll.saturating_mul(64)) =>
+            {
                 return self.tactics.change(key, Tactic::KeepAnyhow);
             }
             _ => {}

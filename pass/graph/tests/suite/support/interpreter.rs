@@ -94,7 +94,7 @@ impl<'a> Frame<'a> {
                     (piece.offset..).zip(self.get(piece.value)).for_each(|(at, value)| write(at, value));
                 }
                 Step::Aim(_) => panic!("no test builds a block"),
-                Step::Clear { offset, count } => (offset..offset + count).for_each(|at| write(at, 0.0)),
+                Step::Clear { offset, count, .. } => (offset..offset + count).for_each(|at| write(at, 0.0)),
                 Step::FallBack(when) => {
                     assert!(!memory.keys().any(|&row| is_late(row)), "a late store precedes the fallback");
                     if self.holds(when) {

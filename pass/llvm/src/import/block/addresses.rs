@@ -9,10 +9,9 @@ use crout_graph::expr::{Conversion, IntOp, IntTest, Op, Ref, Scalar, sign_extend
 
 use super::Overlap;
 use crate::Result;
+use crate::import::Evaluator;
 use crate::import::memory::{Object, ObjectId, Origin, Provenance, Window};
 use crate::import::places::{Place, Places};
-use crate::import::{Datum, Evaluator};
-use crate::ir::Value;
 
 #[derive(Default)]
 struct Sum {
@@ -22,15 +21,7 @@ struct Sum {
     is_speculative: bool,
 }
 
-impl<'ctx> Evaluator<'_, 'ctx> {
-    /// Records an instruction's promise not to wrap.
-    pub(in crate::import) fn note_exact(&mut self, instruction: Value<'ctx>, result: &Datum) {
-        if let (Some(block), &Datum::Node(node)) = (&mut self.block, result) {
-            let promises = [true, false].into_iter().filter(|&signed| instruction.never_wraps(signed));
-            block.exact.extend(promises.map(|signed| (node, signed)));
-        }
-    }
-
+impl Evaluator<'_, '_> {
     /// The same places, each at a known offset in a window of its own.
     pub(in crate::import) fn without_indices(&mut self, places: Places) -> Result<Places> {
         if self.block.is_none() {
@@ -111,9 +102,8 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         let (node, bits) = (self.graph[value], self.graph.scalar(value).bits() as u8);
         let [a, b, _] = node.args;
         let constant = |this: &Self, value: Ref| Some(sign_extend(this.graph.int_value(value)?, bits) as i64);
-        let block = self.block_mut();
-        let is_exact = signed.is_none_or(|signed| block.exact.contains(&(value, signed)));
-        let may_spread = depth > 0 && (is_exact || block.overlap == Overlap::Guarded);
+        let is_exact = signed.is_none_or(|signed| self.exact.contains(&(value, signed)));
+        let may_spread = depth > 0 && (is_exact || self.block_mut().overlap == Overlap::Guarded);
         let parts = match node.op {
             Op::Const(_) => {
                 sum.constant =

@@ -12,7 +12,7 @@ use std::collections::BTreeMap;
 
 use crout_graph::Kernel;
 use crout_graph::expr::{Op, Ref};
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 use super::memory::{Object, ObjectId, Origin, Provenance, Window};
 use super::{Datum, Evaluator, Path};
@@ -44,8 +44,7 @@ pub struct Block<'ctx> {
     marks: marks::Marks,
     /// The window for each object and sum of run-time terms.
     parts: FxHashMap<(ObjectId, Vec<(Ref, i64)>), ObjectId>,
-    /// Narrow integers that the source promises do not wrap, as signed numbers or as unsigned ones.
-    exact: FxHashSet<(Ref, bool)>,
+
     touches: BTreeMap<ObjectId, overlap::Touches>,
     /// Whether some address changes from round to round of a loop.
     has_moving_access: bool,
@@ -66,13 +65,12 @@ impl Block<'_> {
 
 impl<'ctx> Evaluator<'_, 'ctx> {
     pub(super) fn run_marked_block(&mut self, live_ins: &[LiveIn], overlap: Overlap) -> Result<Kernel> {
-        let (parts, exact, touches, doubtful, heap) = Default::default();
+        let (parts, touches, doubtful, heap) = Default::default();
         let marks = self.start_marks()?;
         self.block = Some(Block {
             overlap,
             marks,
             parts,
-            exact,
             touches,
             has_moving_access: false,
             doubtful,

@@ -2,7 +2,7 @@
 //!
 //! A pointer must keep naming its object, so the variable holds only its offset or picks among a few addresses.
 
-use crout_graph::expr::{IntOp, IntTest, Op, Ref, Scalar};
+use crout_graph::expr::{IntOp, IntTest, Op, Ref, Scalar, sign_extend};
 
 use crate::import::facts::{Fact, Range};
 use crate::import::{Datum, Evaluator};
@@ -69,8 +69,17 @@ impl Evaluator<'_, '_> {
                 Form::Offset { base, range: self.fact(offset).range }
             }
             _ if fact.modelled => Form::Unusable(bits),
-            _ => Form::Int { bits, range: fact.range, pointer: fact.pointer },
+            _ => Form::Int { bits, range: self.range_of_counter(node), pointer: fact.pointer },
         }
+    }
+
+    /// A counter that rises and does not wrap stays above its start.
+    fn range_of_counter(&mut self, value: Ref) -> Range {
+        let (range, (base, step)) = (self.fact(value).range, self.graph.split_offset(value));
+        let rises = step > 0
+            && sign_extend(step, self.graph.scalar(value).bits() as u8) > 0
+            && self.exact.contains(&(value, true));
+        if rises { Range { low: range.low.max(self.fact(base).range.low), ..range } } else { range }
     }
 
     /// A form that holds the values of both. Ranges that grow are given up, so that this ends.
