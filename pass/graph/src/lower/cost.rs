@@ -2,6 +2,7 @@
 
 use super::fuse::Fusion;
 use super::schedule::spill_traffic;
+use super::timing::latency;
 use super::{Routine, Step};
 use crate::Machine;
 use crate::accumulate::Piece;
@@ -57,15 +58,8 @@ fn critical_path(routine: &Routine) -> u32 {
     let graph = &routine.graph;
     let mut ready = NodeMap::new(graph, 0);
     for id in routine.computed() {
-        let latency = match graph[id].op {
-            Op::Input(_) | Op::Argument { .. } | Op::Variable(_) | Op::Slice(0) => 0,
-            Op::Add(_) | Op::Splat => 3,
-            Op::Mul | Op::MulAdd(_) | Op::Fma | Op::Load => 4,
-            Op::Div | Op::Call(Function::Sqrt) => 15,
-            _ if graph[id].is_long() => 50,
-            _ => 2,
-        };
-        ready[id] = latency + graph[id].operands().map(|operand| ready[operand.node()]).max().unwrap_or(0);
+        ready[id] = latency(&graph[id])
+            + graph[id].operands().map(|operand| ready[operand.node()]).max().unwrap_or(0);
     }
     let written =
         routine.steps.iter().filter(|step| !matches!(step, Step::FallBack(_))).flat_map(Step::operands);

@@ -7,6 +7,7 @@ mod pack;
 mod rounds;
 mod schedule;
 mod stores;
+mod timing;
 mod widen;
 mod witness;
 

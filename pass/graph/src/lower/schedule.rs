@@ -1,12 +1,13 @@
-//! Orders the steps so that few values are live at once.
+//! Orders the steps.
 //!
-//! Values are computed depth-first from the stores that need them. Several variants are tried, and
-//! the one that an ideal register allocator would spill least wins.
+//! Computing values depth-first from the stores keeps few of them live. Computing them in order of
+//! time lets long chains overlap. Variants of both are tried, and the quickest by estimate wins.
 
+use std::cmp::Reverse;
 use std::collections::BTreeSet;
 
-use super::Step;
-use crate::expr::{Graph, NodeId, NodeMap, Op, Ref};
+use super::{Step, timing};
+use crate::expr::{Graph, Node, NodeId, NodeMap, Op, Ref};
 use crate::{Kernel, Machine};
 
 pub(super) fn schedule(
@@ -26,9 +27,20 @@ pub(super) fn schedule(
         (fall_back != Ref::FALSE).then_some(Step::FallBack(fall_back)).into_iter().chain(last).collect();
 
     let variants: &[Variant] = if in_creation_order { &[Variant::CreationOrder] } else { &Variant::ALL };
-    let schedules =
-        variants.iter().map(|&variant| Scheduler::new(kernel, &body, &ending).run(variant, &fixed));
-    schedules.min_by_key(|steps| spill_traffic(graph, steps, machine)).expect("there is a variant")
+    let schedule = |&variant: &Variant| {
+        let steps = Scheduler::new(kernel, &body, &ending).run(variant, &fixed);
+        (spill_traffic(graph, &steps, machine), steps)
+    };
+    let schedules: Vec<(usize, Vec<Step>)> = variants.iter().map(schedule).collect();
+    // The estimate overrates overlap where many short chains are independent already.
+    let most_traffic =
+        2 * schedules.iter().map(|schedule| schedule.0).min().unwrap_or(0) + machine.registers as usize;
+    // Most reloads merge with the instruction that uses them.
+    let timed = schedules
+        .into_iter()
+        .filter(|schedule| schedule.0 <= most_traffic)
+        .map(|(traffic, steps)| (timing::period(graph, &steps, 0.4 * traffic as f64), steps));
+    timed.min_by(|a, b| a.0.total_cmp(&b.0)).expect("there is a variant").1
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -38,10 +50,14 @@ enum Variant {
     /// From the stores, in the order in which the plan finished their values.
     DepthFirstAsPlanned,
     CreationOrder,
+
+    /// In order of time, each node starting this many quarters of the way from its earliest start to its latest.
+    ByTime(u32),
 }
 
 impl Variant {
-    const ALL: [Self; 3] = [Self::DepthFirst, Self::DepthFirstAsPlanned, Self::CreationOrder];
+    const ALL: [Self; 5] =
+        [Self::DepthFirst, Self::DepthFirstAsPlanned, Self::CreationOrder, Self::ByTime(0), Self::ByTime(2)];
 }
 
 struct Scheduler<'a> {
@@ -120,13 +136,15 @@ impl<'a> Scheduler<'a> {
         match variant {
             Variant::DepthFirst => {}
             Variant::DepthFirstAsPlanned => order.sort_by_key(|&index| self.body[index].operands().max()),
-            Variant::CreationOrder => {
-                // A leaf or a broadcast is fetched when it is first needed.
-                let is_work = |id: &NodeId| {
-                    graph[*id].ty.scalar.is_float()
-                        && !matches!(graph[*id].op, Op::Load | Op::Input(_) | Op::Variable(_) | Op::Splat)
-                };
-                self.live.clone().into_iter().filter(is_work).for_each(|id| self.compute(id.into()));
+            Variant::CreationOrder => self.work().into_iter().for_each(|id| self.compute(id.into())),
+            Variant::ByTime(delay) => {
+                let (starts, left) =
+                    (timing::earliest_starts(graph, &self.live), timing::times_to_finish(graph, &self.live));
+                let mut work = self.work();
+                work.sort_by_key(|&id| {
+                    (i64::from((4 - delay) * starts[id]) - i64::from(delay * left[id]), Reverse(left[id]))
+                });
+                work.into_iter().for_each(|id| self.compute(id.into()));
             }
         }
         for index in order {
@@ -141,6 +159,15 @@ impl<'a> Scheduler<'a> {
         self.steps.extend(spread(constants, work));
         self.steps.extend(self.ending);
         self.steps
+    }
+
+    /// In creation order. A leaf or a broadcast is left to be fetched when it is first needed.
+    fn work(&self) -> Vec<NodeId> {
+        let is_work = |node: &Node| {
+            node.ty.scalar.is_float()
+                && !matches!(node.op, Op::Load | Op::Input(_) | Op::Variable(_) | Op::Splat)
+        };
+        self.live.iter().copied().filter(|&id| is_work(&self.kernel.graph[id])).collect()
     }
 
     fn compute(&mut self, value: Ref) {
