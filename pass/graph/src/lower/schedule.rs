@@ -1,7 +1,7 @@
 //! Orders the steps.
 //!
-//! Computing values depth-first from the stores keeps few of them live. Computing them in order of
-//! time lets long chains overlap. Variants of both are tried, and the quickest by estimate wins.
+//! Computing values depth-first from the stores keeps few of them live, and the variant that would
+//! spill least wins. Where one chain takes much of the time, an order that overlaps it with other work may.
 
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
@@ -26,20 +26,20 @@ pub(super) fn schedule(
     let ending: Vec<Step> =
         (fall_back != Ref::FALSE).then_some(Step::FallBack(fall_back)).into_iter().chain(last).collect();
 
-    let variants: &[Variant] = if in_creation_order { &[Variant::CreationOrder] } else { &Variant::ALL };
-    let schedule = |&variant: &Variant| {
+    let schedule = |variant: Variant| {
         let steps = Scheduler::new(kernel, &body, &ending).run(variant, &fixed);
         (spill_traffic(graph, &steps, machine), steps)
     };
-    let schedules: Vec<(usize, Vec<Step>)> = variants.iter().map(schedule).collect();
-    // The estimate overrates overlap where many short chains are independent already.
-    let most_traffic =
-        2 * schedules.iter().map(|schedule| schedule.0).min().unwrap_or(0) + machine.registers as usize;
+    if in_creation_order {
+        return schedule(Variant::CreationOrder).1;
+    }
+    let frugal = [Variant::DepthFirst, Variant::DepthFirstAsPlanned, Variant::CreationOrder].map(schedule);
+    if !timing::has_long_chain(graph, &frugal[0].1) {
+        return frugal.into_iter().min_by_key(|&(traffic, _)| traffic).expect("there is a variant").1;
+    }
+    let all = frugal.into_iter().chain([Variant::ByTime(0), Variant::ByTime(2)].map(schedule));
     // Most reloads merge with the instruction that uses them.
-    let timed = schedules
-        .into_iter()
-        .filter(|schedule| schedule.0 <= most_traffic)
-        .map(|(traffic, steps)| (timing::period(graph, &steps, 0.4 * traffic as f64), steps));
+    let timed = all.map(|(traffic, steps)| (timing::period(graph, &steps, 0.4 * traffic as f64), steps));
     timed.min_by(|a, b| a.0.total_cmp(&b.0)).expect("there is a variant").1
 }
 
@@ -53,11 +53,6 @@ enum Variant {
 
     /// In order of time, each node starting this many quarters of the way from its earliest start to its latest.
     ByTime(u32),
-}
-
-impl Variant {
-    const ALL: [Self; 5] =
-        [Self::DepthFirst, Self::DepthFirstAsPlanned, Self::CreationOrder, Self::ByTime(0), Self::ByTime(2)];
 }
 
 struct Scheduler<'a> {

@@ -7,6 +7,8 @@ use super::Step;
 use super::cost::instruction_cost;
 use crate::expr::{Function, Graph, Node, NodeId, NodeMap, Op};
 
+const INSTRUCTIONS_A_CYCLE: f64 = 2.5;
+
 /// In cycles.
 pub(super) fn latency(node: &Node) -> u32 {
     match node.op {
@@ -42,12 +44,21 @@ pub(super) fn times_to_finish(graph: &Graph, nodes: &[NodeId]) -> NodeMap<u32> {
     times
 }
 
+/// Whether the longest chain takes over a third as long as issuing all the steps.
+pub(super) fn has_long_chain(graph: &Graph, steps: &[Step]) -> bool {
+    let nodes: Vec<NodeId> =
+        steps.iter().filter_map(|step| if let Step::Compute(id) = step { Some(*id) } else { None }).collect();
+    let starts = earliest_starts(graph, &nodes);
+    let longest = nodes.iter().map(|&id| starts[id]).max().unwrap_or(0);
+    3.0 * INSTRUCTIONS_A_CYCLE * f64::from(longest) > steps.len() as f64
+}
+
 /// The time from one call to the next, in instructions. Steps enter a queue in order and leave it
 /// when their operands are ready, so a long chain holds up the independent work behind it.
 pub(super) fn period(graph: &Graph, steps: &[Step], other_instructions: f64) -> f64 {
     // Fitted to measured times. Real queues are longer, but moves and spills take places too.
     const QUEUE_LENGTH: usize = 20;
-    const INSTRUCTIONS_A_CYCLE: f64 = 2.5;
+
     let overhead = other_instructions / steps.len().max(1) as f64;
     let (mut now, mut ends) = (0.0f64, [0.0; 2]);
     let mut queue: BinaryHeap<Reverse<u64>> = BinaryHeap::new();

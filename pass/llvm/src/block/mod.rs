@@ -97,10 +97,8 @@ pub fn outline_all<'ctx>(module: &Module<'ctx>) -> Result<Vec<Outline<'ctx>>> {
         let callees = instructions(function).filter(|&call| is_call(call)).map(Value::callee);
         work.extend(callees.filter(|&callee| callee.to_function().is_some() && called.insert(callee)));
     }
-    match helpers
-        .into_iter()
-        .find(|helper| !called.contains(helper) && !(helper.users().is_empty() && was_inlined(*helper)))
-    {
+    let is_gone = |helper: Value<'ctx>| helper.users().is_empty() && was_inlined(helper);
+    match helpers.into_iter().find(|&helper| !called.contains(&helper) && !is_gone(helper)) {
         Some(stray) => Err(region::outside_any_block(marks_in(stray)[0].0)),
         None => Ok(outlines),
     }

@@ -120,8 +120,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         let has_effects = self.chain.last != first_effect;
         is_settled &=
             has_effects <= carried.has_effects && (self.widest_leak, self.has_loose_pointers) == exposure;
-        is_settled &=
-            self.revised[revised..].to_vec().into_iter().all(|object| self.is_of_this_round(object));
+        is_settled &= (revised..self.revised.len()).all(|at| self.is_of_this_round(self.revised[at]));
         carried.has_effects |= has_effects;
 
         let mut chain = std::mem::replace(&mut self.chain, outer);
