@@ -68,6 +68,12 @@ void f(double *u, int n, double *y, double *jac) {
         y[1] = 2 * u[i];
 #endif
         y[0] = u[i] * u[i];
+// REDEFINE: %{case} = SCATTER
+// RUN: %{refuse}
+#ifdef SCATTER
+        for (int k = 0; k < n; k++) field[(int)u[k]] += y[0];
+        // SCATTER: blocks.c:{{.*}}this may read back a value that depends on the inputs
+#endif
         crout_output(y, 1);
         crout_end(jac + i);
 // REDEFINE: %{case} = STRAY

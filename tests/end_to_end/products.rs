@@ -93,3 +93,9 @@ fn a_wrong_one_of_each_kind_is_caught() {
         );
     }
 }
+
+#[test]
+fn a_batch_with_a_byte_for_each_point_is_checked() {
+    let folder = Folder::with("f.c", "double f(double x, _Bool squares) { return squares ? x * x : x; }");
+    assert_eq!(folder.check(&["f.c", "--kernel=f(in, each) -> out", "--generate=batch"]), 1);
+}

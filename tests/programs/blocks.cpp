@@ -49,7 +49,24 @@ struct Mesh {
     }
 };
 
+// The row of a sparse matrix lists the cell itself.
+__attribute__((noinline)) double row(int i, std::vector<double> &u, std::vector<double> &r, std::vector<int> &columns) {
+    double jac;
+    crout_begin();
+    crout_input(&u[i], 1);
+    double sum = 0;
+    r[i] = 0;
+    for (int j : columns) sum += u[i] * u[j];
+    r[i] = sum;
+    crout_output(&r[i], 1);
+    crout_end(&jac);
+    return jac;
+}
+
 int main() {
+    std::vector<double> u{2, 3, 4}, r(3);
+    std::vector<int> columns{0, 1};
+    EXPECT_THAT(row(0, u, r, columns) == 7 && r[0] == 10);
     Mesh mesh;
     EXPECT_THAT(mesh.assemble() == 16);
     EXPECT(mesh.blocks[0].data(), 4, 0, 0, 1);

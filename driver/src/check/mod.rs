@@ -175,11 +175,14 @@ impl Subject<'_> {
                 })
             })
             .collect();
+        // A slope that should be zero is left with the rounding of the others.
+        let least_size =
+            self.jacobian.map_or(0.0, |_| values.iter().fold(0.0, |most, slope| slope.abs().max(most)));
         tally.add_point();
         for (claimed_values, entries) in
             claims.chunks(outputs * (1 + inputs)).map(|claim| claim.split_at(outputs))
         {
-            tally.judge_all(&point, &values, claimed_values, &ladders, |row, column| {
+            tally.judge_all(&point, &values, claimed_values, &ladders, least_size, |row, column| {
                 entries[row * inputs + column]
             });
         }

@@ -171,9 +171,8 @@ impl Caller<'_> {
         let answer = |at: usize| {
             let (mut values, mut entries) = (Vec::new(), Vec::new());
             for (extra, buffer) in extras.iter().zip(&buffers) {
-                let all = |count: usize| {
-                    (0..count)
-                        .map(move |element| buffer.element(index(count, element, at), interface.precision))
+                let read = |count: usize, element: usize| {
+                    buffer.element(index(count, element, at), interface.precision)
                 };
                 match extra {
                     Extra::Array(array) => {
@@ -186,10 +185,13 @@ impl Caller<'_> {
                                 .collect(),
                             None => vec![interface.returns_outputs; array.count],
                         };
-                        values
-                            .extend(all(array.count).zip(is_output).filter(|pair| pair.1).map(|pair| pair.0));
+                        let outputs = (0..array.count).zip(is_output).filter(|pair| pair.1);
+                        values.extend(outputs.map(|(element, _)| read(array.count, element)));
                     }
-                    Extra::Matrix(_, extents) => entries = all(extents.iter().product()).collect(),
+                    Extra::Matrix(_, extents) => {
+                        let count = extents.iter().product();
+                        entries = (0..count).map(|element| read(count, element)).collect();
+                    }
                     _ => {}
                 }
             }

@@ -63,12 +63,14 @@ impl Tally {
         self.points += 1;
     }
 
+    /// No value counts as more exact than one of `least_size`.
     pub fn judge_all(
         &mut self,
         point: &[f64],
         values: &[f64],
         claimed_values: &[f64],
         ladders: &[Ladder],
+        least_size: f64,
         entry: impl Fn(usize, usize) -> f64,
     ) {
         if let Some(printed) = &mut self.printed {
@@ -123,7 +125,7 @@ impl Tally {
                     );
                     Finding { gap: if gap.is_nan() { f64::INFINITY } else { gap }, text }
                 };
-                match self.judge(claimed, ladder, row, self.epsilon * size, steepest) {
+                match self.judge(claimed, ladder, row, self.epsilon * size.max(least_size), steepest) {
                     Verdict::Agrees(estimate) => {
                         self.agreeing += 1;
                         keep_worst(&mut self.worst_agreeing, describe(estimate));

@@ -29,10 +29,10 @@ pub struct Frame {
     pub location: Option<Location>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Error(Box<Details>);
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 struct Details {
     kind: Kind,
     cause: String,

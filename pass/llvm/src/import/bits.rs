@@ -1,7 +1,8 @@
 //! Floats that travel as integers: packed in pairs, or with their sign changed through a mask.
 
-use crout_graph::expr::{Conversion, Function, IntOp, IntTest, Node, Op, Ref, Scalar, low_bits};
+use crout_graph::expr::{Conversion, Function, IntOp, IntTest, Node, NodeId, Op, Ref, Scalar, low_bits};
 
+use super::facts::Fact;
 use super::{Datum, Evaluator, with_stack};
 use crate::{Error, Result};
 
@@ -139,6 +140,13 @@ impl Evaluator<'_, '_> {
         let float = match node.op {
             _ if !is_active => self.graph.convert(Conversion::FromBits, exposed, ty),
             Op::Convert(Conversion::ToBits) => a,
+            Op::Unknown(_) => {
+                let value = float(a)?;
+                let unknown = self.graph.node(node.op, ty, &[value]);
+                let fact = self.fact(unknown);
+                self.assert_fact(unknown, Fact { active: true, ..fact });
+                unknown
+            }
             Op::Select => {
                 let (b, c) = (float(b)?, float(c)?);
                 self.graph.select(a, b, c)
@@ -213,10 +221,17 @@ impl Evaluator<'_, '_> {
 
     /// The refusal for an integer whose slope cannot be followed.
     pub(super) fn bit_arithmetic(&self, value: Ref) -> Error {
+        let cone = self.graph.cone([value]);
+        // It may only be suspected of having a slope.
+        let suspicion =
+            |&id: &NodeId| if let Op::Unknown(number) = self.graph[id].op { Some(number) } else { None };
+        if let Some(number) = cone.iter().find_map(suspicion) {
+            return self.unknowns[number as usize].clone();
+        }
         let error = Error::unsupported(
             "arithmetic on the bits of a float that depends on the inputs, which has no derivative",
         );
-        let made_at = self.graph.cone([value]).into_iter().find_map(|id| self.origins.get(&id));
+        let made_at = cone.into_iter().find_map(|id| self.origins.get(&id));
         let place =
             made_at.and_then(|(instruction, function)| instruction.frames(*function).remove(0).location);
         let error = error.help("use floating-point operations such as `frexp`, `ldexp` or `sqrt`; of the bits, only the sign may be changed");

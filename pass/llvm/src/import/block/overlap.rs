@@ -237,6 +237,10 @@ impl Evaluator<'_, '_> {
         if let (Scalar::Int(_), &Datum::Node(value), Datum::Node(plain)) = (ty, &value, plain)
             && hits_float != Ref::FALSE
         {
+            if self.wants_pointer {
+                self.guard(hits_float, GuardAction::Overlap);
+                return Ok(self.datum(plain));
+            }
             self.block_mut().doubtful.insert(value, (hits_float, plain));
         }
         Ok(value)
