@@ -3,7 +3,7 @@
 use std::f64::consts::{FRAC_2_SQRT_PI, LN_2, LN_10};
 
 use crate::accumulate::chain_product;
-use crate::expr::{Conversion, FloatTest, Function, Graph, IntOp, Node, NodeId, Op, Ref, Rigor};
+use crate::expr::{Conversion, FloatTest, Function, Graph, IntOp, NodeId, Op, Ref, Rigor};
 use crate::special::digamma;
 
 /// Which of two formulas to use where the cheap one breaks down at some points.
@@ -70,13 +70,7 @@ impl Call<'_> {
                 let root = self.graph.add_with(Rigor::SignedZero, value, zero);
                 self.over(0.5, root)
             }
-            Sqrt => match self.known_reciprocal(x) {
-                Some(reciprocal) => {
-                    let half = self.graph.scale(0.5, reciprocal);
-                    self.graph.mul(half, value)
-                }
-                None => self.over(0.5, value),
-            },
+            Sqrt => self.over(0.5, value),
             Cbrt => {
                 let square = self.graph.mul(value, value);
                 self.over(1.0 / 3.0, square)
@@ -188,15 +182,6 @@ impl Call<'_> {
     fn over(&mut self, numerator: f64, denominator: Ref) -> Ref {
         let reciprocal = self.graph.reciprocal(denominator, self.gate);
         self.graph.scale(numerator, reciprocal)
-    }
-
-    /// One over the value, if the kernel has paid for that already and not for one over the result.
-    fn known_reciprocal(&self, value: Ref) -> Option<Ref> {
-        let find = |divisor: Ref| {
-            let node = Node { op: Op::Div, args: [self.one, divisor, self.gate], ty: self.graph[divisor].ty };
-            self.graph.find(&node)
-        };
-        find(value).filter(|_| find(self.value).is_none()).map(Ref::from)
     }
 
     fn is_zero(&mut self, value: Ref) -> Ref {
