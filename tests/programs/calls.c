@@ -43,6 +43,16 @@ CROUT_KERNEL("(in[2], param) -> out") double rule_in_loop(const double *x, int n
 }
 double rule_in_loop_jacobian(const double *x, int n, double *jac);
 
+// The second loop reads memory, so it gets its slopes before the first, whose result it needs.
+static const double weights[] = {2, 3, 5};
+CROUT_KERNEL("(in, param) -> out") double between_loops(double x, int n) {
+    for (int i = 0; i < n; i++) x *= 2;
+    double a = cube(x), b = a * a;
+    for (int i = 0; i < n; i++) a = a * weights[i % 3] + b;
+    return a;
+}
+double between_loops_jacobian(double x, int n, double *jac);
+
 static void rules(void) {
     double y[3], jac[6];
     through_rules_jacobian((double[]){1, 0}, y, jac);
@@ -50,6 +60,8 @@ static void rules(void) {
     EXPECT(jac, 2 * (3 + 2. / 3), 0, 0, 6, 0, 1);
     EXPECT_THAT(rule_in_loop_jacobian((double[]){2, 1}, 2, jac) == 512);
     EXPECT(jac, 9 * 256, 0);
+    EXPECT_THAT(between_loops_jacobian(1, 1, jac) == 80);
+    EXPECT(jac, 48 + 384);
     // Zero times the rule's infinite slope is zero.
     EXPECT_THAT(rule_in_loop_jacobian((double[]){0, -1}, 3, jac) == 0);
     EXPECT(jac, 0, 0);

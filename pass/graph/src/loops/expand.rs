@@ -44,6 +44,8 @@ pub(crate) fn expand_where<'a>(
 
     let (mut graph, mut loops) = (Graph::default(), source.loops.clone());
     let mut image = NodeMap::new(old, Ref::NONE);
+    // Slopes cannot be traced back to the inputs through a loop that is left for later.
+    let mut is_traceable = true;
     for &id in &live {
         let node = Node { args: old[id].args.map(|arg| image.translate(arg)), ..old[id] };
         match source.loop_at(id).filter(|looped| !looped.is_expanded() && is_chosen(looped)) {
@@ -53,7 +55,12 @@ pub(crate) fn expand_where<'a>(
                     (varied[operand.node()] && useful.reached[operand.node()])
                         .then(|| image.translate(operand))
                 });
-                let sources = sources(&mut graph, source, &active.collect::<Vec<_>>(), care);
+                let active: Vec<Option<Ref>> = active.collect();
+                let sources = if is_traceable && outnumber_inputs(&active, source) {
+                    by_input(&mut graph, source, &active, care)
+                } else {
+                    by_operand(&active)
+                };
                 let wanted = wanted.remove(&id).unwrap_or_default();
                 let chained = chain(looped, &sources, &wanted, care, options);
                 image[id] = place(&mut graph, Node { op: Op::Loop(loops.len() as u32), ..node }, &chained);
@@ -63,7 +70,10 @@ pub(crate) fn expand_where<'a>(
                 }
                 loops.push(Rc::new(chained.looped));
             }
-            None if image[id] == Ref::NONE => image[id] = graph.intern(node),
+            None if image[id] == Ref::NONE => {
+                is_traceable &= source.loop_at(id).is_none_or(Loop::is_expanded);
+                image[id] = graph.intern(node);
+            }
             None => {}
         }
     }
@@ -71,14 +81,18 @@ pub(crate) fn expand_where<'a>(
 }
 
 /// A loop's columns are its active operands; or the kernel's inputs, where those are far fewer.
-fn sources(graph: &mut Graph, kernel: &Kernel, operands: &[Option<Ref>], care: Care) -> Vec<Source> {
+fn outnumber_inputs(operands: &[Option<Ref>], kernel: &Kernel) -> bool {
     let distinct: FxHashSet<Ref> = operands.iter().flatten().map(|operand| operand.positive()).collect();
-    if 2 * kernel.inputs > distinct.len() {
-        let own = |operand: Ref| {
-            (operand.positive(), Seed::Constant(if operand.is_negated() { -1.0 } else { 1.0 }))
-        };
-        return operands.iter().map(|operand| Vec::from_iter(operand.map(own))).collect();
-    }
+    distinct.len() >= 2 * kernel.inputs
+}
+
+fn by_operand(operands: &[Option<Ref>]) -> Vec<Source> {
+    let own =
+        |operand: Ref| (operand.positive(), Seed::Constant(if operand.is_negated() { -1.0 } else { 1.0 }));
+    operands.iter().map(|operand| Vec::from_iter(operand.map(own))).collect()
+}
+
+fn by_input(graph: &mut Graph, kernel: &Kernel, operands: &[Option<Ref>], care: Care) -> Vec<Source> {
     let zero = graph.float(kernel.precision, 0.0);
     let values = operands.iter().map(|operand| operand.unwrap_or(zero)).collect();
     let tangents = tangents(graph, kernel.precision, kernel.inputs, values, care);
