@@ -72,6 +72,7 @@ void f(double *u, int n, double *y, double *jac) {
 // RUN: %{refuse}
 #ifdef SCATTER
         for (int k = 0; k < n; k++) field[(int)u[k]] += y[0];
+        y[0] += field[0];
         // SCATTER: blocks.c:{{.*}}this may read back a value that depends on the inputs
 #endif
         crout_output(y, 1);

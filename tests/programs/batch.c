@@ -78,10 +78,23 @@ static void run(int failing) {
     }
 }
 
+// A callee with no body fills outputs, which a batch does not keep side by side.
+void coefficients(int order, double *out);
+CROUT_KERNEL("(in, each, out[3])") void lending(double x, int order, double *y) { coefficients(order, y), y[1] *= x * x; }
+void lending_jacobian_batch(size_t count, size_t stride, const double *x, const int *order, double *y, double *jac);
+
+static void lend(void) {
+    double y[6], jac[6];
+    lending_jacobian_batch(2, 2, (double[]){2, 3}, (int[]){1, 4}, y, jac);
+    EXPECT(y, 1, 4, 8, 45, 3, 6);
+    EXPECT(jac, 0, 0, 8, 30, 0, 0);
+}
+
 static sigjmp_buf aborted;
 static void on_abort(int signal) { siglongjmp(aborted, signal); }
 
 int main(void) {
+    lend();
     for (form = STRIDED; form <= SPARSE; form++)
         for (count = 0; count <= 35; count++) stride = count + count % 3, run(-1);
     signal(SIGABRT, on_abort);

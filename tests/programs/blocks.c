@@ -103,6 +103,45 @@ static void edges(void) {
     EXPECT(residual, 12, -51);
 }
 
+// A kept loop scatters to memory in which the output may lie.
+APART void scatter(const double *u, double *r, double *sums, const long *list, int count, double *jac) {
+    crout_begin();
+    crout_input(u, 1);
+    r[0] = u[0] * u[0];
+    for (int k = 0; k < count; k++) sums[list[k]] += 3 * u[0];
+    crout_output(r, 1);
+    crout_end(jac);
+}
+
+static void scatters(void) {
+    double u = 2, r, sums[] = {1, 1, 1}, jac;
+    const long list[] = {2, 1, 1};
+    scatter(&u, &r, sums, list, 3, &jac);
+    EXPECT_THAT(r == 4 && jac == 4);
+    EXPECT(sums, 1, 13, 7);
+    scatter(&u, sums + 1, sums, list, 3, &jac);
+    EXPECT(&jac, 10);
+    EXPECT(sums, 1, 16, 13);
+}
+
+APART void printing(FILE *log, const double *u, double *r, double *jac) {
+    crout_begin();
+    crout_input(u, 1);
+    *r = u[0] * u[0];
+    if (*r > 5) fprintf(log, "%g from %g", *r, u[0]);
+    crout_output(r, 1);
+    crout_end(jac);
+}
+
+static void prints(void) {
+    char text[32] = "";
+    double r, jac[2];
+    FILE *log = fmemopen(text, sizeof text, "w");
+    printing(log, (double[]){2}, &r, jac), printing(log, (double[]){3}, &r, jac + 1), fclose(log);
+    EXPECT(jac, 4, 6);
+    EXPECT_THAT(strcmp(text, "9 from 3") == 0);
+}
+
 static void mark_pair(const float *pair) { crout_input(pair, 2); }
 
 // Single precision, marks in a callee, a value made in the block, and state kept between rounds.
@@ -177,6 +216,6 @@ static void assertion(void) {
 }
 
 int main(void) {
-    mesh_loop(), overlap(), neighbours(), edges(), single_precision(), several(), assertion();
+    mesh_loop(), overlap(), neighbours(), edges(), scatters(), prints(), single_precision(), several(), assertion();
     return verdict();
 }

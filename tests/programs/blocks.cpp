@@ -2,6 +2,7 @@
 #include "expect.h"
 #include <array>
 #include <crout.h>
+#include <iostream>
 #include <stdexcept>
 #include <vector>
 
@@ -58,6 +59,7 @@ __attribute__((noinline)) double row(int i, std::vector<double> &u, std::vector<
     r[i] = 0;
     for (int j : columns) sum += u[i] * u[j];
     r[i] = sum;
+    if (sum > 1) std::cout << "large: " << sum << std::endl;
     crout_output(&r[i], 1);
     crout_end(&jac);
     return jac;

@@ -11,6 +11,7 @@ subroutine assemble(n, u, next, blocks, total)
     call stairs(u(:, i), t)
     r(3) = t(1)
     total = total + sum(r(1:2))
+    if (r(1) > 10) print *, r(1), r
     call crout_output(r, 3)
     call crout_end(blocks(1, 1, i))
   end do

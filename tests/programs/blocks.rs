@@ -24,6 +24,9 @@ pub fn assemble(u: &[f64], next: &[usize], blocks: &mut [[f64; 4]]) -> f64 {
         input(&u[2 * i..2 * i + 2]);
         let r: [f64; 2] = std::array::from_fn(|k| u[2 * i + k] * u[2 * next[i] + 1]);
         total += r.iter().sum::<f64>();
+        if r[0] > 10.0 {
+            println!("{}", r[0]);
+        }
         unsafe { crout_output(r.as_ptr(), 2) };
         unsafe { crout_end(block.as_mut_ptr()) };
     }

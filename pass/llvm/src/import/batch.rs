@@ -3,8 +3,9 @@
 use crout_graph::Store;
 use crout_graph::expr::{IntOp, Op, Ref, Scalar};
 
+use super::effects::RULE_SLOTS;
 use super::memory::{Cell, Content, ObjectId};
-use super::{Datum, Evaluator};
+use super::{Datum, Evaluator, Path};
 use crate::function::Extra;
 use crate::signature::Argument;
 use crate::{Error, Result};
@@ -82,9 +83,26 @@ impl Evaluator<'_, '_> {
         Some(self.graph.int_op_const(IntOp::Add, element, (skip % size).into()))
     }
 
-    /// A batch returns nothing, so what the kernel returns goes to an array.
-    pub(super) fn store_returned(&mut self, values: &[Ref]) -> Vec<Store> {
-        let Some(array) = self.array_of(None) else { return Vec::new() };
+    /// Gives an array of outputs contiguous memory on the stack, which a callee can be given.
+    pub(super) fn stage_outputs(&mut self, object: ObjectId, size: u64) {
+        let (base, element) = (
+            self.stack_address(self.objects.serial(object) as u32 + RULE_SLOTS, size),
+            self.precision.bytes(),
+        );
+        let window = self.objects.window_mut(object).expect("an array is the caller's");
+        let array = window.array.take().expect("it is one of the batch's");
+        (window.base, window.staged_for) = (Some(base), Some(array));
+        (window.private, window.is_local) = (true, true);
+        // An output that nothing writes keeps its value.
+        for index in 0..size / element {
+            let old = self.load_from_batch(array, index as usize, self.precision);
+            let address = self.graph.int_op_const(IntOp::Add, base, (index * element).into());
+            self.effect(Op::Put, &[address, old], Path::ALWAYS);
+        }
+    }
+
+    pub(super) fn store_in_batch(&mut self, array: Option<usize>, values: &[Ref]) -> Vec<Store> {
+        let Some(array) = array else { return Vec::new() };
         let store = |(index, &value): (usize, &Ref)| {
             let value = if self.graph.scalar(value) == Scalar::BOOL {
                 self.graph.resize_int(value, 8)

@@ -49,15 +49,22 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         }
 
         let mut outputs = Vec::new();
+        let mut stores = Vec::new();
         for object in arrays {
+            let first = outputs.len();
             self.collect_outputs(object, &mut outputs)?;
+            if let Some(array) = self.objects.window(object).and_then(|window| window.staged_for) {
+                stores.extend(self.store_in_batch(Some(array), &outputs[first..]));
+            }
         }
         let stored = outputs.len();
         let returned = self.collect_returned(&result, signature.returned, &mut outputs)?;
         if self.batch.is_empty() {
             return self.finish_kernel(inputs, outputs, returned, Vec::new(), None);
         }
-        let stores = self.store_returned(if outputs.len() > stored { &outputs[stored..] } else { &returned });
+        // A batch returns nothing, so what the kernel returns goes to an array.
+        let values = if outputs.len() > stored { &outputs[stored..] } else { &returned };
+        stores.extend(self.store_in_batch(self.array_of(None), values));
         self.finish_kernel(inputs, outputs, Vec::new(), stores, None)
     }
 
@@ -171,6 +178,11 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         };
         let mut object =
             self.add_object(Object { size, origin: Origin::Caller(Box::new(window)), global: None })?;
+        if let Some(size) =
+            size.filter(|_| in_batch.is_some_and(|array| self.tactics.lent_arrays.contains(&array)))
+        {
+            self.stage_outputs(object, size);
+        }
         // A `param` keeps its real address, which the kernel may test for null or compare.
         if argument.word == Word::Param {
             self.windows.insert(pointer, object);

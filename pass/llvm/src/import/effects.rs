@@ -3,15 +3,16 @@
 //! They form one chain, in the order of the source. Each comes after the loads of the memory that it
 //! may change, and later loads come after it. An effect on another path has its gate closed.
 
-use crout_graph::expr::{IntOp, Op, Ref, Scalar};
+use crout_graph::expr::{IntOp, Node, Op, Ref, Scalar};
 use crout_graph::{Guard, GuardAction};
+use rustc_hash::FxHashMap;
 
 use super::access::{int_of, words};
 use super::facts::Fact;
 use super::memory::{Cell, Content, ObjectId, Origin, Provenance, Reach, Window};
 use super::places::Place;
 use super::tactics::ASSEMBLY;
-use super::{Datum, Evaluator, Path};
+use super::{Datum, Evaluator, Path, with_stack};
 use crate::{Error, Result};
 
 pub struct Chain {
@@ -56,7 +57,17 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             }
         };
         let others: Vec<ObjectId> = self.state.memory.objects().into_iter().filter(may_meet).collect();
-        self.flush(|other, _| others.contains(&other))?;
+        if self.block.is_some() {
+            // Slopes would be lost in real memory, so what has one stays pending and follows the write.
+            self.flush(|other, _| other == object)?;
+            self.flush_cells(
+                |other, _| others.contains(&other),
+                |this, cell| this.is_active_cell(cell) && this.paths.implies(this.state.path, cell.written),
+            )?;
+            self.overtake_pending(place, cell)?;
+        } else {
+            self.flush(|other, _| others.contains(&other))?;
+        }
         self.before_writing()?;
         let mut address = self.real_address(object, place.offset)?;
         if let Some(index) = place.index {
@@ -107,13 +118,13 @@ impl<'ctx> Evaluator<'_, 'ctx> {
 
     /// Writes out what is pending for the windows that pass a test, so that their real memory is current.
     pub(super) fn flush(&mut self, is_chosen: impl Fn(ObjectId, &Window) -> bool) -> Result<()> {
-        self.flush_cells(is_chosen, true)
+        self.flush_cells(is_chosen, |_, _| false)
     }
 
     pub(super) fn flush_cells(
         &mut self,
         is_chosen: impl Fn(ObjectId, &Window) -> bool,
-        with_active: bool,
+        stays: fn(&mut Self, &Cell) -> bool,
     ) -> Result<()> {
         for object in self.state.memory.objects() {
             if !self
@@ -129,9 +140,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                     .objects
                     .window(object)
                     .is_some_and(|window| window.mark_at(offset, self.precision.bytes()).is_some());
-                if !is_marked
-                    && (with_active || !self.is_active_cell(cell) && !self.holds_hidden_address(cell))
-                {
+                if !is_marked && !stays(self, cell) {
                     let address = self.real_address(object, offset)?;
                     self.put(object, address, cell)?;
                     self.state.memory.cells_mut(object).remove(&offset);
@@ -139,6 +148,22 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             }
             self.state.memory.0.retain(|&other, cells| other != object || !cells.is_empty());
         }
+        Ok(())
+    }
+
+    /// Copies an object's cells to its real memory, for a callee that only reads. They stay pending.
+    pub(super) fn show_cells(&mut self, object: ObjectId) -> Result<()> {
+        let (leak, had_leaked) =
+            (self.widest_leak, self.objects.window(object).is_some_and(|window| window.has_leaked));
+        let revised = self.revised.len();
+        for (&offset, cell) in self.state.memory.cells(object).cloned().unwrap_or_default().iter() {
+            let address = self.real_address(object, offset)?;
+            self.put(object, address, cell)?;
+        }
+        // Reads still find the cells, so no slope is lost.
+        self.revised.truncate(revised);
+        self.widest_leak = leak;
+        self.objects.window_mut(object).into_iter().for_each(|window| window.has_leaked = had_leaked);
         Ok(())
     }
 
@@ -238,6 +263,26 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             .help("keep such values in local arrays of fixed size")
             .help(ASSEMBLY);
         self.unknown(error, ty, load)
+    }
+
+    /// An address with its suspect loads as they are: no slope passes through an index.
+    pub(super) fn without_suspicion(&mut self, value: Ref, images: &mut FxHashMap<Ref, Ref>) -> Ref {
+        if value == Ref::NONE || !self.fact(value).active || self.graph.scalar(value).is_float() {
+            return value;
+        }
+        if let Some(&known) = images.get(&value) {
+            return known;
+        }
+        let node = self.graph[value];
+        let image = match node.op {
+            Op::Unknown(_) => node.args[0],
+            _ => {
+                let args = node.args.map(|arg| with_stack(|| self.without_suspicion(arg, images)));
+                self.graph.intern(Node { args, ..node }).negated_if(value.is_negated())
+            }
+        };
+        images.insert(value, image);
+        image
     }
 
     /// A node that refuses the kernel if it matters: by its slope if it has a value, and else at all.

@@ -44,7 +44,16 @@ fn only_prints(name: &str) -> bool {
         "std::io::stdio::_print",
         "std::io::stdio::_eprint",
     ];
-    NAMES.contains(&name) || name.starts_with("_FortranAio")
+    const STREAMS: [&str; 4] =
+        ["std::ostream::operator<<", "std::ostream::_M_insert", "std::__ostream_insert", "std::operator<<"];
+    NAMES.contains(&name)
+        || name.starts_with("_FortranAio")
+        || STREAMS.iter().any(|stream| name.contains(stream))
+}
+
+/// Those of them that change nothing that they are given.
+fn only_formats(name: &str) -> bool {
+    only_prints(name) && name != "fwrite" && (!name.starts_with("_FortranAio") || name.contains("Output"))
 }
 
 /// Library functions whose bodies are at hand but hold the state of the running program.
@@ -75,16 +84,23 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         function: Option<Value<'ctx>>,
         arguments: &[Datum],
     ) -> Result<std::result::Result<(), Exposure>> {
-        let Some(given) = self.passive_reach(arguments) else { return Ok(Err(Exposure::Argument)) };
-        let is_confined = function.is_some_and(|function| {
-            function.touches_only_arguments() || only_prints(&demangle(&function.name()))
-        });
+        let name = function.map(|function| demangle(&function.name())).unwrap_or_default();
+        // A block behaves as it did without its marks, so it may print what it computes.
+        let may_show = self.block.is_some() && only_formats(&name);
+        let Some(given) = self.reach(arguments, may_show) else { return Ok(Err(Exposure::Argument)) };
+        let is_confined = function.is_some_and(Value::touches_only_arguments) || only_prints(&name);
         if let Some(description) = (!is_confined).then(|| self.active_memory_in_sight(&given)).flatten() {
             return Ok(Err(Exposure::Memory(description)));
         }
         for &object in &given {
             let is_global = self.objects[object].global.is_some();
             match &mut self.objects[object].origin {
+                Origin::Caller(window) if let Some(array) = window.array => {
+                    if !self.tactics.lent_arrays.insert(array) {
+                        return Err(super::batch::not_contiguous());
+                    }
+                    return Err(self.tactics.start_over());
+                }
                 Origin::Caller(window) if !window.is_shared() && !window.regions.is_empty() => {
                     (window.is_lent, self.has_loose_pointers) = (true, true);
                     self.revised.push(object);
@@ -104,9 +120,11 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         };
         self.flush_cells(
             |object, window| !is_confined && is_in_reach(window) || given.contains(&object),
-            false,
+            |this, cell| this.is_active_cell(cell) || this.holds_hidden_address(cell),
         )?;
-        if self.block.is_some() {
+        if may_show {
+            given.iter().try_for_each(|&object| self.show_cells(object))?;
+        } else if self.block.is_some() {
             // How far a callee reads is not known, but a pointer to an input shows.
             for pointer in arguments.iter().flat_map(Datum::leaves) {
                 if matches!(pointer, Datum::Node(node) if self.fact(node).pointer && !self.fact(node).modelled)
@@ -163,13 +181,17 @@ impl<'ctx> Evaluator<'_, 'ctx> {
 
     /// The objects that these values lead to; `None` if any of it depends on the inputs.
     pub(super) fn passive_reach(&mut self, arguments: &[Datum]) -> Option<BTreeSet<ObjectId>> {
+        self.reach(arguments, false)
+    }
+
+    fn reach(&mut self, arguments: &[Datum], may_be_active: bool) -> Option<BTreeSet<ObjectId>> {
         let mut objects = BTreeSet::new();
         let mut work: Vec<Ref> =
             arguments.iter().flat_map(Datum::leaves).filter_map(|leaf| self.int_node(&leaf)).collect();
         let mut seen = BTreeSet::new();
         while let Some(value) = work.pop() {
             let (fact, node) = (self.fact(value), self.graph[value]);
-            if fact.active {
+            if fact.active && !may_be_active {
                 return None;
             }
             if !(fact.pointer || fact.modelled) || !seen.insert(value) {
@@ -185,15 +207,13 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             };
             let related = object.into_iter().flat_map(|object| self.with_parts(object));
             for object in related.collect::<Vec<_>>().into_iter().filter(|&object| objects.insert(object)) {
-                if self
-                    .objects
-                    .window(object)
-                    .is_some_and(|window| window.has_inputs() || window.has_leaked || window.is_descriptor)
-                {
+                if self.objects.window(object).is_some_and(|window| {
+                    !may_be_active && (window.has_inputs() || window.has_leaked) || window.is_descriptor
+                }) {
                     return None;
                 }
                 for cell in self.state.memory.cells(object).cloned().unwrap_or_default().values() {
-                    if self.is_active_cell(cell) {
+                    if !may_be_active && self.is_active_cell(cell) {
                         return None;
                     }
                     if let Content::Scalar(datum) = &cell.content {

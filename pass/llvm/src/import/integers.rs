@@ -2,7 +2,7 @@
 
 use crout_graph::expr::{Conversion, IntOp, IntTest, Op, Ref, Scalar, low_bits, sign_extend};
 
-use super::{Datum, Evaluator};
+use super::{Datum, Evaluator, Path};
 
 impl Evaluator<'_, '_> {
     #[inline]
@@ -24,6 +24,12 @@ impl Evaluator<'_, '_> {
             }
             _ => return Datum::Undefined,
         };
+        // A remainder that cannot be negative here must not seem to index what lies before its array.
+        let is_natural = op == IntOp::SignedRem
+            && self.fact(b).range.low > 0
+            && self.fact(a).range.low < 0
+            && self.is_natural_here(a);
+        let op = if is_natural { IntOp::UnsignedRem } else { op };
         let gate = if op.can_trap() { self.gate_on(self.state.path) } else { Ref::TRUE };
         let ((base_a, offset_a), (base_b, offset_b)) =
             (self.graph.split_offset(a), self.graph.split_offset(b));
@@ -50,6 +56,18 @@ impl Evaluator<'_, '_> {
         let (a, b) = (self.comparable(a, b), self.comparable(b, a));
         let result = self.graph.int_test(test, a, b);
         self.datum(result)
+    }
+
+    /// Whether the current path has tested that an integer is not negative.
+    fn is_natural_here(&mut self, value: Ref) -> bool {
+        let [zero, minus_one] =
+            [0, u128::MAX].map(|bound| self.graph.int(self.graph.scalar(value).bits() as u8, bound));
+        let tests = [
+            self.graph.int_test(IntTest::SignedLt, value, zero),
+            !self.graph.int_test(IntTest::SignedLt, minus_one, value),
+            !self.graph.int_test(IntTest::SignedLt, zero, value),
+        ];
+        tests.into_iter().any(|negative| self.path_where(negative) == Path::NEVER)
     }
 
     /// The outcome of a comparison, where ranges or a common base settle it.

@@ -59,6 +59,8 @@ pub struct Window {
     pub regions: Vec<Region>,
     /// In a batch, the number of the array in which the regions' values really are.
     pub array: Option<usize>,
+    /// In a batch, the number of the array that receives these outputs from a copy on the stack.
+    pub staged_for: Option<usize>,
     /// For messages.
     pub description: String,
     /// The integer that the spec says is here.

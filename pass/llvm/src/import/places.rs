@@ -5,6 +5,7 @@ use super::{Datum, Evaluator, Path, with_stack};
 use crate::{Error, Result};
 use crout_graph::GuardAction;
 use crout_graph::expr::{IntOp, IntTest, Op, Ref, Scalar};
+use rustc_hash::FxHashMap;
 use smallvec::{SmallVec, smallvec};
 
 /// Where a pointer points if `when` holds: `offset` plus a run-time `index`, in bytes.
@@ -34,6 +35,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             }
             (None, _) => {
                 let address = self.as_integer(pointer).expect("a pointer is a scalar");
+                let address = self.without_suspicion(address, &mut FxHashMap::default());
                 self.resolve(address, Ref::TRUE, 0, None, &mut places)?;
             }
         }

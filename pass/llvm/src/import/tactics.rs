@@ -37,6 +37,8 @@ pub struct Tactics<'ctx> {
     pub opaque: FxHashMap<Value<'ctx>, bool>,
     /// The live-ins of a block that cannot be treated as its scratch memory.
     pub shared_locals: FxHashSet<usize>,
+    /// The arrays of a batch that a callee is given, so that each point needs a contiguous copy.
+    pub lent_arrays: FxHashSet<usize>,
     has_changed: bool,
     /// Why a loop could not be kept.
     complaint: Option<Error>,

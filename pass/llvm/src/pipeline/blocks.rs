@@ -27,7 +27,8 @@ pub struct Design<'ctx> {
 
 impl<'ctx> Pipeline<'_, 'ctx> {
     pub(super) fn design_block(&self, outline: &Outline<'ctx>) -> Result<Design<'ctx>> {
-        let layout = self.options.choices.layout(Product::Jacobian, is_fortran(self.module, outline.host));
+        let is_fortran = is_fortran(self.module, outline.host);
+        let layout = self.options.choices.layout(Product::Jacobian, is_fortran);
         let (live_ins, (processor, options)) =
             (outline.live_ins(&self.layout), self.target(outline.host, layout)?);
         let import = |precision, overlap| {
@@ -36,7 +37,13 @@ impl<'ctx> Pipeline<'_, 'ctx> {
                 outline.host,
                 Subject::Block { live_ins: &live_ins, precision, overlap },
             );
-            imported.map_err(|error: Error| error.or_at(outline.place().remove(0)))
+            imported.map_err(|error: Error| {
+ let error = error.or_at(outline.place().remove(0));
+ if is_fortran && error.body().contains("whose length is known only at run time") {
+    return error.help("a section that is passed on is copied to such an array; give a mark its first element, as in `u(1, i)`");
+ }
+ error
+})
         };
         let (mut usual, mut general, mut warning) =
             (import(outline.precision, Overlap::Guarded)?, None, None);

@@ -44,12 +44,13 @@ pub struct Block<'ctx> {
     marks: marks::Marks,
     /// The window for each object and sum of run-time terms.
     parts: FxHashMap<(ObjectId, Vec<(Ref, i64)>), ObjectId>,
-
     touches: BTreeMap<ObjectId, overlap::Touches>,
     /// Whether some address changes from round to round of a loop.
     has_moving_access: bool,
     /// Loads of integers, each with the condition that it hit a float and its value otherwise.
     doubtful: FxHashMap<Ref, (Ref, Ref)>,
+    /// What a load gives under the condition that its address is that of a pending write.
+    found: FxHashMap<(Ref, Ref), Ref>,
     /// By the serial number of the object.
     heap: FxHashMap<u64, heap::Allocation<'ctx>>,
     /// Whether only the stores are left to collect.
@@ -65,7 +66,7 @@ impl Block<'_> {
 
 impl<'ctx> Evaluator<'_, 'ctx> {
     pub(super) fn run_marked_block(&mut self, live_ins: &[LiveIn], overlap: Overlap) -> Result<Kernel> {
-        let (parts, touches, doubtful, heap) = Default::default();
+        let (parts, touches, doubtful, found, heap) = Default::default();
         let marks = self.start_marks()?;
         self.block = Some(Block {
             overlap,
@@ -74,6 +75,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             touches,
             has_moving_access: false,
             doubtful,
+            found,
             heap,
             has_ended: false,
         });

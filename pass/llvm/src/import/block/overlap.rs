@@ -3,14 +3,16 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
-use crout_graph::expr::{IntOp, IntTest, Ref, Scalar};
+use crout_graph::expr::{IntOp, IntTest, Node, Op, Ref, Scalar};
 use crout_graph::{Guard, GuardAction};
+use rustc_hash::FxHashMap;
 
 use super::Overlap;
 use crate::Result;
 use crate::import::access::int_of;
 use crate::import::memory::{Cell, Content, ObjectId, Provenance};
-use crate::import::{Datum, Evaluator, Path};
+use crate::import::places::Place;
+use crate::import::{Datum, Evaluator, Path, with_stack};
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Touch {
@@ -73,7 +75,7 @@ impl Evaluator<'_, '_> {
         }
         self.block_mut().has_moving_access = true;
         let is_guarded = self.block_mut().overlap == Overlap::Guarded;
-        // A moving write goes to real memory at once, after all that is pending there.
+        // A moving write goes to real memory at once; `overtake_pending` sees to the other writes.
         self.guard_apart(object, offset..offset + size as i64, |other| match touch {
             Touch::Read => is_guarded && other != Touch::Read,
             _ => other == Touch::Mark,
@@ -200,7 +202,7 @@ impl Evaluator<'_, '_> {
     ) -> Result<Datum> {
         let (ty, others) = (self.graph.scalar(loaded), self.decided_aliases(object));
         let own = (object, offset, ty.bytes());
-        let mut candidates = Vec::new();
+        let (mut candidates, mut certain) = (Vec::new(), Vec::new());
         for &other in others.iter().chain([&object]) {
             let marks = self.objects.window(other).map(|window| window.marks.clone()).unwrap_or_default();
             for (at, marks) in marks.into_iter().filter(|&(at, _)| other != object || at == offset) {
@@ -218,7 +220,13 @@ impl Evaluator<'_, '_> {
             for (&at, cell) in self.state.memory.cells(other).cloned().unwrap_or_default().iter() {
                 let same = self.coincide(own, (other, at, cell.size))?;
                 if same != Ref::FALSE {
-                    candidates.push((same, cell.written, self.content_value(&cell.content, ty)?, false));
+                    let datum = self.content_value(&cell.content, ty)?;
+                    if let Datum::Node(node) = datum
+                        && self.paths.implies(self.state.path, cell.written)
+                    {
+                        certain.push((same, node));
+                    }
+                    candidates.push((same, cell.written, datum, false));
                 }
             }
         }
@@ -232,6 +240,15 @@ impl Evaluator<'_, '_> {
                     hits_float = self.graph.or(hits_float, when)
                 }
                 _ => plain = self.choose(when, &datum, &plain),
+            }
+        }
+        if let Datum::Node(value) = value {
+            for (same, node) in certain {
+                if self.graph[node].ty == self.graph[value].ty {
+                    self.block_mut()
+                        .found
+                        .insert((value.positive(), same), node.negated_if(value.is_negated()));
+                }
             }
         }
         if let (Scalar::Int(_), &Datum::Node(value), Datum::Node(plain)) = (ty, &value, plain)
@@ -257,6 +274,41 @@ impl Evaluator<'_, '_> {
         self.int_node(datum)
     }
 
+    /// A write that goes to real memory at once may hit one that is pending in another window.
+    pub(in crate::import) fn overtake_pending(&mut self, place: Place, cell: &Cell) -> Result<()> {
+        if place.index.is_some() {
+            // Only memory that nothing else can name keeps its index.
+            return Ok(());
+        }
+        let is_pending = |other: &ObjectId| self.state.memory.cells(*other).is_some();
+        if self.possible_aliases(place.object).iter().any(is_pending)
+            && self.block_mut().overlap == Overlap::Guarded
+        {
+            let bytes = place.offset..place.offset + cell.size as i64;
+            self.guard_apart(place.object, bytes, |other| other == Touch::Write)?;
+        }
+        self.write_aliases(place.when, place.object, place.offset, cell)
+    }
+
+    /// A float where two addresses coincide. `a[j] += x` then needs no load, whose slope may be unknown.
+    fn assuming(&mut self, same: Ref, value: Ref, images: &mut FxHashMap<Ref, Ref>) -> Ref {
+        if value == Ref::NONE || value.node() < same.node() || !self.graph.scalar(value).is_float() {
+            return value;
+        }
+        let (inner, node) = (value.positive(), self.graph[value]);
+        let image = match images.get(&inner).copied().or(self.block_mut().found.get(&(inner, same)).copied())
+        {
+            Some(known) => known,
+            None if node.is_pinned() || matches!(node.op, Op::Input(_) | Op::Linked) => inner,
+            None => {
+                let args = node.args.map(|arg| with_stack(|| self.assuming(same, arg, images)));
+                self.graph.intern(Node { args, ..node })
+            }
+        };
+        images.insert(inner, image);
+        image.negated_if(value.is_negated())
+    }
+
     /// Keeps what other windows have written up to date with a write of this scalar.
     pub(in crate::import) fn write_aliases(
         &mut self,
@@ -267,13 +319,19 @@ impl Evaluator<'_, '_> {
     ) -> Result<()> {
         for other in self.decided_aliases(object) {
             for (&at, old) in self.state.memory.cells(other).cloned().unwrap_or_default().iter() {
-                let same = self.coincide((object, offset, cell.size), (other, at, old.size))?;
-                let same = self.graph.and(when, same);
+                let coincides = self.coincide((object, offset, cell.size), (other, at, old.size))?;
+                let same = self.graph.and(when, coincides);
                 if same == Ref::FALSE || old.written == Path::NEVER {
                     continue;
                 }
                 let [new, was] = [cell, old].map(|cell| self.content_value(&cell.content, int_of(cell.size)));
-                let content = Content::Scalar(self.choose(same, &new?, &was?));
+                let new = match new? {
+                    Datum::Node(value) if self.widest_leak.is_some() => {
+                        Datum::Node(self.assuming(coincides, value, &mut FxHashMap::default()))
+                    }
+                    new => new,
+                };
+                let content = Content::Scalar(self.choose(same, &new, &was?));
                 self.write(other, at, Cell { content, ..old.clone() });
             }
         }

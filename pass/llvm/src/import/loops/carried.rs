@@ -197,11 +197,12 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             }
             self.pieces_of(*at, cell, &mut pieces)?;
             // A guess must not cut a value that was there on entry.
-            for (at, cell) in overlapping(&old, *at, at + cell.size as i64)
-                .filter(|_| !matches!(cell.content, Content::Scalar(Datum::Node(_))))
-            {
-                if matches!(cell.content, Content::Scalar(Datum::Node(_))) {
-                    self.pieces_of(at, cell, &mut pieces)?;
+            let is_value = |cell: &Cell| matches!(cell.content, Content::Scalar(Datum::Node(_)));
+            if !is_value(cell) {
+                for (at, old) in
+                    overlapping(&old, *at, at + cell.size as i64).filter(|(_, old)| is_value(old))
+                {
+                    self.pieces_of(at, old, &mut pieces)?;
                 }
             }
         }
