@@ -192,6 +192,25 @@ static void several(void) {
     EXPECT_THAT(tick() == before + 2);
 }
 
+// The call makes the write to `other` real, and that may be the input.
+APART void overwritten(double *u, double *other, double *y, double *jac) {
+    crout_begin();
+    crout_input(u, 1);
+    double before = *u;
+    *other = 5;
+    tick();
+    *y = before * *u;
+    crout_output(y, 1);
+    crout_end(jac);
+}
+
+static void write_before_call(void) {
+    double u = 3, other, y[2], jac[2];
+    overwritten(&u, &other, y, jac), overwritten(&u, &u, y + 1, jac + 1);
+    EXPECT(y, 9, 15);
+    EXPECT(jac, 6, 5);
+}
+
 APART void checked(double x, double *jac) {
     crout_begin();
     crout_input(&x, 1);
@@ -216,6 +235,7 @@ static void assertion(void) {
 }
 
 int main(void) {
-    mesh_loop(), overlap(), neighbours(), edges(), scatters(), prints(), single_precision(), several(), assertion();
+    mesh_loop(), overlap(), neighbours(), edges(), scatters(), prints(), single_precision(), several();
+    write_before_call(), assertion();
     return verdict();
 }

@@ -143,6 +143,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                 if !is_marked && !stays(self, cell) {
                     let address = self.real_address(object, offset)?;
                     self.put(object, address, cell)?;
+                    self.overwrite_marks(object, offset, cell)?;
                     self.state.memory.cells_mut(object).remove(&offset);
                 }
             }

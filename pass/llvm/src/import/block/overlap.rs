@@ -274,6 +274,25 @@ impl Evaluator<'_, '_> {
         self.int_node(datum)
     }
 
+    /// Once a cell has gone to real memory, a marked input that it may have hit has to remember that itself.
+    pub(in crate::import) fn overwrite_marks(
+        &mut self,
+        object: ObjectId,
+        offset: i64,
+        cell: &Cell,
+    ) -> Result<()> {
+        let written = self.condition_within_path(cell.written);
+        for other in self.decided_aliases(object) {
+            let marks = self.objects.window(other).map(|window| Vec::from_iter(window.marks.keys().copied()));
+            for at in marks.unwrap_or_default() {
+                let same = self.coincide((object, offset, cell.size), (other, at, self.precision.bytes()))?;
+                let when = self.graph.and(written, same);
+                self.write_where(when, other, at, &Cell::new(cell.size, cell.content.clone()))?;
+            }
+        }
+        Ok(())
+    }
+
     /// A write that goes to real memory at once may hit one that is pending in another window.
     pub(in crate::import) fn overtake_pending(&mut self, place: Place, cell: &Cell) -> Result<()> {
         if place.index.is_some() {
