@@ -4,7 +4,9 @@ use std::hash::BuildHasher;
 use std::path::PathBuf;
 
 use crout_llvm::{Error, Result};
-use crout_runtime::{C_HEADER, INCLUDE_DIR};
+
+const C_HEADER: &str = include_str!("../../runtime/include/crout.h");
+const INCLUDE_DIR: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../runtime/include");
 
 pub fn plugin() -> Result<PathBuf> {
     let name = format!("{}crout_plugin{}", std::env::consts::DLL_PREFIX, std::env::consts::DLL_SUFFIX);

@@ -1,10 +1,30 @@
-//! What programs that use Crout include and link. Nothing here needs LLVM.
+//! From the Jacobians of elements to those of whole meshes and whole runs. Nothing here needs LLVM.
+//!
+//! `crout --generate element` makes an [`Element`] of a kernel. A [`System`] runs [`Loop`]s of elements
+//! over [`Field`]s, and gives the residual, products with the Jacobian, and the Jacobian as a [`Matrix`].
+//! A [`Scheme`] steps one in time. Results have the same bits for any number of threads.
 
-#![forbid(unsafe_code)]
+#![deny(unsafe_code)]
 #![warn(missing_docs)]
 
-/// The text of `crout.h`, so that an installed driver can supply it.
-pub const C_HEADER: &str = include_str!("../include/crout.h");
+mod c_api;
+mod element;
+mod error;
+mod lanes;
+mod matrix;
+mod mesh;
+mod scatter;
+mod solve;
+mod stage;
+mod stepping;
+mod system;
+mod threads;
+mod tiles;
 
-/// The folder that held `crout.h` when this crate was built.
-pub const INCLUDE_DIR: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/include");
+pub use element::Element;
+pub use error::{Error, Result};
+pub use matrix::{Format, Matrix};
+pub use mesh::{Field, Loop, Role, Slot};
+pub use solve::Lu;
+pub use stepping::{Method, Scheme};
+pub use system::{Storage, System};

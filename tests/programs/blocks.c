@@ -211,6 +211,26 @@ static void write_before_call(void) {
     EXPECT(jac, 6, 5);
 }
 
+// An index is read after the calls of an inner loop, each of which must be made once.
+APART void nested_calls(const double *u, const double *which, int n, double *last, double *jac) {
+    crout_begin();
+    crout_input(u, 1);
+    double y = 2 * u[0];
+    for (int i = 0; i < n; i++) {
+        for (int k = 0; k < n; k++) tick();
+        *last = u[(int)*which & 3];
+    }
+    crout_output(&y, 1);
+    crout_end(jac);
+}
+
+static void calls_in_loops(void) {
+    double last, jac;
+    int before = tick();
+    nested_calls((double[]){1, 2, 3, 4}, (double[]){2}, 3, &last, &jac);
+    EXPECT_THAT(tick() == before + 10 && last == 3 && jac == 2);
+}
+
 APART void checked(double x, double *jac) {
     crout_begin();
     crout_input(&x, 1);
@@ -236,6 +256,6 @@ static void assertion(void) {
 
 int main(void) {
     mesh_loop(), overlap(), neighbours(), edges(), scatters(), prints(), single_precision(), several();
-    write_before_call(), assertion();
+    write_before_call(), calls_in_loops(), assertion();
     return verdict();
 }

@@ -47,6 +47,7 @@ fn declare(declaration: &Declaration<'_>) -> String {
         Kind::Descriptor { .. } => "const void * /* CFI_cdesc_t */ ".to_owned(),
         Kind::Fixed { bits } => format!("const int{bits}_t *"),
         Kind::Opaque { is_written } => format!("{}void *", constant(*is_written)),
+        Kind::Element => "const struct crout_element *".to_owned(),
         Kind::Size => "size_t ".to_owned(),
         Kind::Matrix { .. } => format!("{float}*"),
         Kind::Points { primitive, intent } => {
@@ -60,7 +61,7 @@ fn declare(declaration: &Declaration<'_>) -> String {
         "/* {} */\n{returned}{}({});\n\n",
         declaration.summary(),
         declaration.symbol(),
-        parameters.join(", ")
+        if parameters.is_empty() { "void".to_owned() } else { parameters.join(", ") }
     )
 }
 

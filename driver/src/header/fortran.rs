@@ -56,6 +56,7 @@ fn declare(declaration: &Declaration<'_>) -> Result<String> {
             }
             Kind::Fixed { bits } => spell(Primitive::Int { bits: *bits, signed: true })?,
             Kind::Opaque { .. } => "type(*), dimension(*)".to_owned(),
+            Kind::Element => "type(c_ptr)".to_owned(),
             Kind::Size => "integer(c_size_t), value".to_owned(),
             Kind::Matrix { extents } if extents.is_empty() => format!("{float}, dimension(*), intent(inout)"),
             Kind::Matrix { extents } => {

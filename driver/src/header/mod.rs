@@ -67,7 +67,6 @@ struct Declaration<'a> {
     /// The types that it passes or returns by value, and its constants with their lengths, unless an earlier one has them.
     structs: Vec<Struct>,
     tables: Vec<(&'a str, usize)>,
-
     parameters: Vec<(String, Kind)>,
     returned: Option<Kind>,
 }
@@ -103,6 +102,8 @@ enum Kind {
     Matrix {
         extents: Vec<usize>,
     },
+    /// A pointer to the runtime's description of an element.
+    Element,
     /// One of a batch's arrays.
     Points {
         primitive: Primitive,
@@ -115,6 +116,10 @@ impl<'a> Declaration<'a> {
         let (structs, tables, parameters, returned) = Default::default();
         let mut declaration = Self { interface, function, structs, tables, parameters, returned };
         let (is_x86, is_batch) = (architecture(triple) == "x86_64", function.product == Product::Batch);
+        if function.product == Product::Element {
+            declaration.returned = Some(Kind::Element);
+            return Ok(declaration);
+        }
         if !is_batch {
             (0..interface.parameters.len()).try_for_each(|at| declaration.add_argument(at, is_x86))?;
             declaration.add_returned(is_x86)?;
@@ -125,6 +130,7 @@ impl<'a> Declaration<'a> {
                     declaration.add_argument(at, is_x86)?;
                     continue;
                 }
+                Extra::Description => continue,
                 Extra::Count => ("count".to_owned(), Kind::Size),
                 Extra::Stride => ("stride".to_owned(), Kind::Size),
                 Extra::Leading => ("leading".to_owned(), Kind::Size),
@@ -261,6 +267,11 @@ impl<'a> Declaration<'a> {
         let (Interface { name, inputs, outputs, .. }, function) = (self.interface, self.function);
         let order = if function.layout == Layout::ColumnMajor { "column-major" } else { "row-major" };
         let result = match (function.product, &function.entries) {
+            (Product::Element, _) => {
+                return format!(
+                    "{name} as an element for the runtime, with {inputs} inputs and {outputs} outputs."
+                );
+            }
             (Product::Jvp, _) => format!("its {outputs} by {inputs} Jacobian times dx in dy"),
             (Product::Vjp, _) => format!("ybar times its {outputs} by {inputs} Jacobian in xbar"),
             (Product::Hessian, None) => {

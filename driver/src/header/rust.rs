@@ -38,6 +38,7 @@ fn declare(declaration: &Declaration<'_>) -> String {
         Kind::Descriptor { .. } => spell(Primitive::Pointer),
         Kind::Fixed { bits } => format!("*const i{bits}"),
         Kind::Opaque { is_written } => pointer(*is_written, "core::ffi::c_void"),
+        Kind::Element => "&'static crout_runtime::Element".to_owned(),
         Kind::Size => "usize".to_owned(),
         Kind::Matrix { .. } => pointer(true, &float),
         Kind::Points { primitive, intent } => pointer(*intent != Intent::In, &spell(*primitive)),
@@ -48,8 +49,9 @@ fn declare(declaration: &Declaration<'_>) -> String {
         declaration.returned.as_ref().map(|kind| format!(" -> {}", type_of(kind))).unwrap_or_default();
     // A panic or an exception in the kernel passes through the generated function.
     let (summary, symbol, parameters) = (declaration.summary(), declaration.symbol(), parameters.join(", "));
+    let safe = if declaration.parameters.is_empty() { "safe " } else { "" };
     text + &format!(
-        "\nunsafe extern \"C-unwind\" {{\n    /// {summary}\n    pub fn {symbol}({parameters}){returned};\n}}\n"
+        "\nunsafe extern \"C-unwind\" {{\n    /// {summary}\n    pub {safe}fn {symbol}({parameters}){returned};\n}}\n"
     )
 }
 

@@ -7,7 +7,7 @@ use crate::cases::differentiate_pair;
 use crate::expr::Op;
 use crate::partials::Care;
 use crate::placement::{Dimensions, Placement};
-use crate::products::{gradient, pattern};
+use crate::products::{Array, gradient, pattern};
 use crate::{Kernel, Options, Program};
 
 pub struct Hessian {
@@ -18,12 +18,10 @@ pub struct Hessian {
 }
 
 impl Hessian {
-    /// `argument` points to the weights.
-    pub fn new(source: &Kernel, argument: u32, options: &Options) -> Self {
+    pub fn new(source: &Kernel, weights: Array, options: &Options) -> Self {
         let options = Options { layout: Layout::RowMajor, ..*options };
-        let fast =
-            (!source.contains(Op::is_effect)).then(|| gradient(source, argument, Care::Fast, &options));
-        Self { careful: gradient(source, argument, Care::Careful, &options), fast, options }
+        let fast = (!source.contains(Op::is_effect)).then(|| gradient(source, weights, Care::Fast, &options));
+        Self { careful: gradient(source, weights, Care::Careful, &options), fast, options }
     }
 
     /// The entries of the lower triangle that are not zero on every path, row by row.

@@ -8,6 +8,7 @@ pub mod accumulate;
 mod batch;
 mod cases;
 pub mod expr;
+pub mod factors;
 mod gate;
 mod hessian;
 mod kernel;
@@ -30,7 +31,7 @@ pub use hessian::Hessian;
 pub use kernel::{Guard, GuardAction, Kernel, Store};
 pub use loops::{Loop, first_unknown, prune};
 pub use machine::Machine;
-pub use products::{along, pattern, weighted};
+pub use products::{Array, along, pattern, weighted};
 pub use simplify::simplify;
 pub use stats::Stats;
 

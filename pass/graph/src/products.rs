@@ -9,15 +9,31 @@ use crate::partials::Care;
 use crate::plan::Strategy;
 use crate::{Kernel, Machine, Options, gate, loops, simplify};
 
-/// Element `index` of the array that an argument points to.
-fn element(graph: &mut Graph, argument: u32, index: usize, scalar: Scalar) -> Ref {
-    let array = graph.node(Op::Argument { index: argument, part: 0 }, Scalar::ADDRESS, &[]);
-    let address = graph.int_op_const(IntOp::Add, array, index as u128 * u128::from(scalar.bytes()));
-    graph.node(Op::Load, scalar, &[address, Ref::NONE, Ref::TRUE])
+/// An array that an argument points to.
+#[derive(Clone, Copy)]
+pub struct Array {
+    pub argument: u32,
+    /// In a batch, the argument that gives the distance between its elements.
+    pub stride: Option<u32>,
 }
 
-/// Its Jacobian is the kernel's times some directions, which lie one after another behind an argument.
-pub fn along(source: &Kernel, directions: usize, argument: u32) -> Kernel {
+impl Array {
+    pub fn address(self, graph: &mut Graph, index: usize, scalar: Scalar) -> Ref {
+        let mut argument = |index: u32| graph.node(Op::Argument { index, part: 0 }, Scalar::ADDRESS, &[]);
+        let (start, stride) = (argument(self.argument), self.stride.map(argument));
+        let stride = stride.unwrap_or_else(|| graph.int(64, 1));
+        let distance = graph.int_op_const(IntOp::Mul, stride, index as u128 * u128::from(scalar.bytes()));
+        graph.int_op(IntOp::Add, start, distance)
+    }
+
+    pub(crate) fn load(self, graph: &mut Graph, index: usize, scalar: Scalar) -> Ref {
+        let address = self.address(graph, index, scalar);
+        graph.node(Op::Load, scalar, &[address, Ref::NONE, Ref::TRUE])
+    }
+}
+
+/// Its Jacobian is the kernel's times some directions, which lie one after another in `seeds`.
+pub fn along(source: &Kernel, directions: usize, seeds: Array) -> Kernel {
     let (old, precision, mut graph) = (&source.graph, source.precision, Graph::default());
     let zero = graph.float(precision, 0.0);
     let steps: Vec<Ref> = (0..directions as u32)
@@ -29,10 +45,7 @@ pub fn along(source: &Kernel, directions: usize, argument: u32) -> Kernel {
         image[id] = match old[id].op {
             Op::Input(column) => {
                 let slope = |(direction, &step)| {
-                    (
-                        element(&mut graph, argument, direction * source.inputs + column as usize, precision),
-                        step,
-                    )
+                    (seeds.load(&mut graph, direction * source.inputs + column as usize, precision), step)
                 };
                 let slopes: Vec<(Ref, Ref)> = steps.iter().enumerate().map(slope).collect();
                 graph.linked(args[0], &slopes)
@@ -43,13 +56,12 @@ pub fn along(source: &Kernel, directions: usize, argument: u32) -> Kernel {
     Kernel { inputs: directions, ..source.moved_to(graph, |value| image.translate(value)) }
 }
 
-/// Its Jacobian is some rows of weights times the kernel's. They lie one after another behind an argument.
-pub fn weighted(source: &Kernel, directions: usize, argument: u32) -> Kernel {
+/// Its Jacobian is some rows of weights times the kernel's. They lie one after another in `seeds`.
+pub fn weighted(source: &Kernel, directions: usize, seeds: Array) -> Kernel {
     let mut kernel = source.clone();
     let (graph, rows) = (&mut kernel.graph, source.outputs.len());
     let sum = |direction: usize| {
-        let slope =
-            |(row, &output)| (element(graph, argument, direction * rows + row, source.precision), output);
+        let slope = |(row, &output)| (seeds.load(graph, direction * rows + row, source.precision), output);
         let slopes: Vec<(Ref, Ref)> = source.outputs.iter().enumerate().map(slope).collect();
         let zero = graph.float(source.precision, 0.0);
         graph.linked(zero, &slopes)
@@ -59,7 +71,7 @@ pub fn weighted(source: &Kernel, directions: usize, argument: u32) -> Kernel {
 }
 
 /// Its outputs are the gradient of a weighted sum of the kernel's, by a reverse sweep, so its Jacobian is a Hessian.
-pub(crate) fn gradient(source: &Kernel, argument: u32, care: Care, options: &Options) -> Kernel {
+pub(crate) fn gradient(source: &Kernel, seeds: Array, care: Care, options: &Options) -> Kernel {
     // A loop is differentiated again, so its derivatives must be scalars.
     let in_scalars = Options {
         machine: Machine { vector_bits: 0, ..options.machine },
@@ -74,7 +86,7 @@ pub(crate) fn gradient(source: &Kernel, argument: u32, care: Care, options: &Opt
     let graph = &mut linearized.kernel.graph;
     let (zero, one) = (graph.float(working, 0.0), graph.float(working, 1.0));
     for (row, terms) in terms[first_output..].iter_mut().enumerate() {
-        let weight = element(graph, argument, row, source.precision);
+        let weight = seeds.load(graph, row, source.precision);
         terms.push((one, graph.convert(Conversion::FloatResize, weight, working)));
     }
     let adjoint = |graph: &mut Graph, terms: &[(Ref, Ref)]| match terms {

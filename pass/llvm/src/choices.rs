@@ -14,6 +14,7 @@ pub enum Product {
     Jvp,
     Vjp,
     Hessian,
+    Element,
 }
 
 #[derive(Args, Clone, Debug, Default, PartialEq, Eq)]
@@ -49,6 +50,9 @@ pub struct Choices {
     /// Have a batch call the scalar maths library, and not glibc's libmvec
     #[arg(long)]
     pub(crate) no_vector_math: bool,
+    /// What the runtime stores of an element: the smallest factors of its Jacobian, or the Jacobian [default: factors]
+    #[arg(long, value_enum, ignore_case = true)]
+    element_storage: Option<Storage>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
@@ -73,6 +77,12 @@ enum Density {
 enum BatchLayout {
     Soa,
     Aos,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+enum Storage {
+    Factors,
+    Jacobian,
 }
 
 fn leading(text: &str) -> std::result::Result<Leading, String> {
@@ -115,6 +125,7 @@ impl Choices {
             batch_layout: self.batch_layout.or(general.batch_layout),
             batch_values: self.batch_values.or(general.batch_values),
             no_vector_math: self.no_vector_math || general.no_vector_math,
+            element_storage: self.element_storage.or(general.element_storage),
         }
     }
 
@@ -148,6 +159,10 @@ impl Choices {
         self.directions.unwrap_or(1) as usize
     }
 
+    pub(crate) fn stores_factors(&self) -> bool {
+        self.element_storage != Some(Storage::Jacobian)
+    }
+
     /// Whether a batch has the same element of all its points together.
     pub(crate) fn is_strided(&self) -> bool {
         self.batch_layout != Some(BatchLayout::Aos)
@@ -163,6 +178,7 @@ impl Product {
             Self::Jvp => "jvp",
             Self::Vjp => "vjp",
             Self::Hessian => "hessian",
+            Self::Element => "element",
         };
         format!("{name}_{suffix}")
     }

@@ -24,7 +24,7 @@ pub struct Function {
     pub tables: Vec<(String, Vec<usize>)>,
     /// `None` if the input's own definition was kept.
     pub stats: Option<Stats>,
-    /// For a batch, its lanes, or why it has none.
+    /// For a batch, its lanes, or why it has none; for an element, what is stored too.
     pub remark: Option<String>,
 }
 
@@ -33,6 +33,8 @@ pub enum Extra {
     Count,
     Stride,
     Leading,
+    /// Alone: the function takes nothing, and returns the description of an element.
+    Description,
     /// This argument of the kernel, as it is.
     Shared(usize),
     Array(Array),

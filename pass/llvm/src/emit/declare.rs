@@ -100,6 +100,9 @@ impl<'ctx> Target<'ctx> {
 
     /// Of the function that users call.
     pub fn entry_type(&self, module: &Module<'ctx>) -> FunctionType<'ctx> {
+        if self.extras == [Extra::Description] {
+            return module.get_context().ptr_type(AddressSpace::default()).fn_type(&[], false);
+        }
         let parameters: Vec<_> = feeds(self).into_iter().map(|feed| self.type_of(module, feed)).collect();
         function_type(
             module,
@@ -168,7 +171,12 @@ impl<'ctx> Target<'ctx> {
         function
     }
 
-    fn add_settings(&self, module: &Module<'ctx>, function: FunctionValue<'ctx>, may_unwind: bool) {
+    pub(super) fn add_settings(
+        &self,
+        module: &Module<'ctx>,
+        function: FunctionValue<'ctx>,
+        may_unwind: bool,
+    ) {
         let (context, Processor { cpu, features, tune, .. }) = (module.get_context(), &self.processor);
         let (width, tune) = (self.machine.vector_bits.to_string(), tune.clone().unwrap_or_default());
         let settings = [

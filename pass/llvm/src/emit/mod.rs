@@ -7,12 +7,15 @@ mod calls;
 mod careful;
 mod declare;
 mod effects;
+pub mod element;
 mod exits;
+mod factors;
 mod loops;
 pub mod publish;
 mod routine;
 mod select;
 mod thunk;
+mod unpack;
 
 use crout_graph::lower::{Routine, Step};
 use crout_graph::{Code, GuardAction, Program};
@@ -28,6 +31,7 @@ use declare::add_attribute;
 pub use declare::{GENERATED, Role, Target, convention, with_pointers};
 use routine::Emitter;
 pub use thunk::{add_caller, add_thunk};
+pub use unpack::{Sizes, add_unpacker};
 
 /// All that emission needs for one function.
 pub struct Blueprint<'ctx> {

@@ -1,8 +1,9 @@
 //! One point of a batch, whose inputs and outputs are in the batch's arrays and not in the kernel's arguments.
 
-use crout_graph::Store;
 use crout_graph::expr::{IntOp, Op, Ref, Scalar};
+use crout_graph::{Array, Store};
 
+use super::access::int_of;
 use super::effects::RULE_SLOTS;
 use super::memory::{Cell, Content, ObjectId};
 use super::{Datum, Evaluator, Path};
@@ -16,23 +17,11 @@ impl Evaluator<'_, '_> {
         self.batch.iter().position(|extra| matches!(extra, Extra::Array(array) if array.argument == argument))
     }
 
-    /// The extras follow the kernel's own parameters.
-    fn extra(&mut self, number: usize) -> Ref {
-        let index = (self.setting.kernel.parameters().len() + number) as u32;
-        self.graph.node(Op::Argument { index, part: 0 }, Scalar::ADDRESS, &[])
-    }
-
     pub(super) fn element_in_batch(&mut self, array: usize, index: usize, size: u64) -> Ref {
-        let stride = self.batch.iter().position(|extra| *extra == Extra::Stride);
-        let stride = match stride {
-            Some(stride) => self.extra(stride),
-            None => self.graph.int(64, 1),
-        };
-        let (start, distance) = (
-            self.extra(array),
-            self.graph.int_op_const(IntOp::Mul, stride, index as u128 * u128::from(size)),
-        );
-        self.graph.int_op(IntOp::Add, start, distance)
+        // The extras follow the kernel's own parameters.
+        let argument = |number: usize| (self.setting.kernel.parameters().len() + number) as u32;
+        let stride = self.batch.iter().position(|extra| *extra == Extra::Stride).map(argument);
+        Array { argument: argument(array), stride }.address(&mut self.graph, index, int_of(size))
     }
 
     pub(super) fn load_from_batch(&mut self, array: usize, index: usize, ty: Scalar) -> Ref {

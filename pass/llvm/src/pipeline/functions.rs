@@ -5,11 +5,16 @@ use std::rc::Rc;
 use crout_graph::accumulate::Layout;
 use crout_graph::placement::{Dimensions, Leading, Placement};
 use crout_graph::plan::Strategy;
-use crout_graph::{Batch, Code, Hessian, Kernel, Program, differentiate_batch, differentiate_by_cases};
+use crout_graph::{
+    Array, Batch, Code, Hessian, Kernel, Program, Stats, differentiate_batch, differentiate_by_cases,
+};
+use inkwell::module::Module;
+use inkwell::values::FunctionValue;
 
 use super::Pipeline;
+use super::elements::Element;
 use crate::choices::{Choices, Product};
-use crate::emit::{Blueprint, Role, Target, publish, vector_functions};
+use crate::emit::{self, Blueprint, Role, Target, publish, vector_functions};
 use crate::function::{Extra, Function, batch_extras};
 use crate::import::{Imported, Subject};
 use crate::names::is_fortran;
@@ -21,9 +26,70 @@ use crate::{Error, Result};
 pub struct Design<'ctx> {
     pub function: Function,
     pub target: Target<'ctx>,
-    /// `None` if the input's own definition is kept. For a batch, this is for one point.
-    pub blueprint: Option<Blueprint<'ctx>>,
-    pub lanes: Option<(Blueprint<'ctx>, usize)>,
+    /// `None` if the input's own definition is kept.
+    pub body: Option<Body<'ctx>>,
+}
+
+pub enum Body<'ctx> {
+    Plain(Box<Blueprint<'ctx>>),
+    Batch(Box<Batched<'ctx>>),
+    Element(Box<Element<'ctx>>),
+}
+
+pub struct Batched<'ctx> {
+    pub point: Blueprint<'ctx>,
+    /// The code for a group of points and their number, or why there is none.
+    lanes: std::result::Result<(Blueprint<'ctx>, usize), &'static str>,
+}
+
+impl<'ctx> Batched<'ctx> {
+    pub fn new(
+        kernel: &Kernel,
+        imported: &Imported<'ctx>,
+        target: &Target<'ctx>,
+        options: &crout_graph::Options,
+        choices: &Choices,
+    ) -> Self {
+        let lanes = in_lanes(kernel, target, options, choices)
+            .map(|(program, count)| (blueprint(target, imported, Role::Lanes, program), count));
+        // Only the last few points and the singular ones come here, so it is not worth a search.
+        let strategy = match (&lanes, options.strategy) {
+            (Ok(_), Strategy::Search { .. }) => Strategy::Search { effort: 0 },
+            (_, strategy) => strategy,
+        };
+        let program = differentiate_by_cases(kernel, &crout_graph::Options { strategy, ..*options });
+        Self { point: blueprint(target, imported, Role::Point, program), lanes }
+    }
+
+    pub fn remark(&self) -> String {
+        match &self.lanes {
+            Ok((_, count)) => format!("batch: {count} points at a time"),
+            Err(reason) => format!("batch: one point at a time, since {reason}"),
+        }
+    }
+
+    pub fn stats(&self) -> Stats {
+        self.lanes.as_ref().map_or(&self.point, |(wide, _)| wide).program.stats.clone()
+    }
+
+    pub fn build(&self, module: &Module<'ctx>) -> Result<FunctionValue<'ctx>> {
+        let point = emit::emit(module, &self.point, None)?;
+        let lanes = match &self.lanes {
+            Ok((lanes, count)) => Some((emit::emit(module, lanes, None)?, *count)),
+            Err(_) => None,
+        };
+        emit::batch::emit(module, &self.point.target, point, lanes)
+    }
+}
+
+fn blueprint<'ctx>(
+    target: &Target<'ctx>,
+    imported: &Imported<'ctx>,
+    role: Role,
+    program: Program,
+) -> Blueprint<'ctx> {
+    let (symbols, foreign) = (imported.symbols.clone(), imported.foreign.clone());
+    Blueprint { target: target.clone(), role, program, symbols, foreign }
 }
 
 /// A kernel, and what is asked of it.
@@ -38,6 +104,9 @@ pub struct Job<'a, 'ctx> {
 
 impl<'ctx> Pipeline<'_, 'ctx> {
     pub(super) fn design_function(&self, job: &Job<'_, 'ctx>, product: Product) -> Result<Design<'ctx>> {
+        if product == Product::Element {
+            return self.design_element(job);
+        }
         let &Job { name, signature, choices, .. } = job;
         let original = job.request.function;
         let mut function = Function::new(product, name, choices, is_fortran(self.module, original));
@@ -56,7 +125,8 @@ impl<'ctx> Pipeline<'_, 'ctx> {
             product == Product::Batch || product == Product::Hessian && !job.imported.rules.is_empty();
         let own = needs_own.then(|| self.import(original, original, subject)).transpose()?;
         let imported = own.as_ref().unwrap_or(job.imported);
-        let (kernel, seeds) = (&imported.kernel, original.parameters().len() as u32);
+        let (kernel, seeds) =
+            (&imported.kernel, Array { argument: original.parameters().len() as u32, stride: None });
         let (rows, columns, directions) = (kernel.outputs.len(), kernel.inputs, choices.directions());
         match product {
             Product::Hessian => self.options.limits.check_entries(columns, columns)?,
@@ -87,7 +157,7 @@ impl<'ctx> Pipeline<'_, 'ctx> {
             machine: options.machine,
         };
         if job.keeps_existing && publish::existing(self.module, &target).is_some() {
-            return Ok(Design { function, target, blueprint: None, lanes: None });
+            return Ok(Design { function, target, body: None });
         }
         publish::check_names(self.module, &target, &function.tables)?;
 
@@ -95,14 +165,11 @@ impl<'ctx> Pipeline<'_, 'ctx> {
             placement: placement(&function, Dimensions { rows, columns, layout: function.layout }, &groups)?,
             ..kernel.clone()
         };
-        let blueprint = |role: Role, program: Program| Blueprint {
-            target: target.clone(),
-            role,
-            program,
-            symbols: imported.symbols.clone(),
-            foreign: imported.foreign.clone(),
-        };
-        let lanes = (product == Product::Batch).then(|| in_lanes(&kernel, &target, &options, choices));
+        if product == Product::Batch {
+            let batched = Batched::new(&kernel, imported, &target, &options, choices);
+            (function.remark, function.stats) = (Some(batched.remark()), Some(batched.stats()));
+            return Ok(Design { function, target, body: Some(Body::Batch(Box::new(batched))) });
+        }
         let program = match (product, hessian) {
             (_, Some(hessian)) => {
                 let entries = function.entries.clone().unwrap_or_else(|| hessian.square());
@@ -114,26 +181,11 @@ impl<'ctx> Pipeline<'_, 'ctx> {
             (Product::Vjp, _) => {
                 differentiate_by_cases(&crout_graph::weighted(&kernel, directions, seeds), &options)
             }
-            // Only the last few points and the singular ones come here, so it is not worth a search.
-            _ if matches!((&lanes, options.strategy), (Some(Ok(_)), Strategy::Search { .. })) => {
-                differentiate_by_cases(
-                    &kernel,
-                    &crout_graph::Options { strategy: Strategy::Search { effort: 0 }, ..options },
-                )
-            }
             _ => differentiate_by_cases(&kernel, &options),
         };
-        function.remark = lanes.as_ref().map(|lanes| match lanes {
-            Ok((_, count)) => format!("batch: {count} points at a time"),
-            Err(reason) => format!("batch: one point at a time, since {reason}"),
-        });
-        let lanes = lanes
-            .and_then(std::result::Result::ok)
-            .map(|(program, count)| (blueprint(Role::Lanes, program), count));
-        function.stats = Some(lanes.as_ref().map_or(&program, |(wide, _)| &wide.program).stats.clone());
-        let blueprint =
-            Some(blueprint(if product == Product::Batch { Role::Point } else { Role::Kernel }, program));
-        Ok(Design { function, target, blueprint, lanes })
+        function.stats = Some(program.stats.clone());
+        let body = Body::Plain(Box::new(blueprint(&target, imported, Role::Kernel, program)));
+        Ok(Design { function, target, body: Some(body) })
     }
 }
 

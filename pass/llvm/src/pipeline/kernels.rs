@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use clap::ValueEnum;
 
-use super::functions::{self, Job};
+use super::functions::{self, Body, Job};
 use super::{Pipeline, Purpose};
 use crate::choices::{Choices, Product};
 use crate::emit::{self, Target, publish};
@@ -75,8 +75,10 @@ impl<'ctx> Pipeline<'_, 'ctx> {
             );
             products.insert(Product::Jacobian, false);
         }
-        // A Hessian is compared with differences of the Jacobian.
-        if purpose == Purpose::Check && products.contains_key(&Product::Hessian) {
+        // A Hessian is compared with differences of the Jacobian, which stands for an element too.
+        if purpose == Purpose::Check
+            && (products.remove(&Product::Element).is_some() || products.contains_key(&Product::Hessian))
+        {
             products.entry(Product::Jacobian).or_default();
         }
         products
@@ -179,16 +181,11 @@ impl<'ctx> Pipeline<'_, 'ctx> {
         &self,
         design: &functions::Design<'ctx>,
     ) -> Result<Option<inkwell::values::FunctionValue<'ctx>>> {
-        let Some(blueprint) = &design.blueprint else { return Ok(None) };
-        let function = emit::emit(self.module, blueprint, None)?;
-        if !design.target.is_batch() {
-            return Ok(Some(function));
-        }
-        let lanes = design
-            .lanes
-            .as_ref()
-            .map(|(lanes, count)| emit::emit(self.module, lanes, None).map(|lanes| (lanes, *count)))
-            .transpose()?;
-        emit::batch::emit(self.module, &design.target, function, lanes).map(Some)
+        let build = |body: &Body<'ctx>| match body {
+            Body::Plain(blueprint) => emit::emit(self.module, blueprint, None),
+            Body::Batch(batched) => batched.build(self.module),
+            Body::Element(element) => element.build(self.module, &design.target),
+        };
+        design.body.as_ref().map(build).transpose()
     }
 }

@@ -1,6 +1,7 @@
 //! The stages, from a module to the same module with Jacobian functions.
 
 mod blocks;
+mod elements;
 mod functions;
 mod kernels;
 

@@ -124,6 +124,13 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         Ok(if provenance == Provenance::Scratch { Datum::address(object.address()) } else { value })
     }
 
+    /// Forgets the windows that were first used after these, which are in order.
+    pub(super) fn forget_touches(&mut self, kept: &[ObjectId]) {
+        if let Some(block) = &mut self.block {
+            block.touches.retain(|object, _| kept.binary_search(object).is_ok());
+        }
+    }
+
     /// Ends the attempt, since the real address of scratch memory gets out.
     pub(super) fn share_scratch(&mut self, object: ObjectId) -> Error {
         let base = self.objects.window(object).and_then(|window| window.base).map(|base| self.graph[base].op);

@@ -15,6 +15,7 @@ use std::rc::Rc;
 use crout_graph::expr::{Op, Ref, Scalar};
 use crout_graph::{Guard, GuardAction, Loop};
 
+use super::block::Block;
 use super::control::{Arrival, Frame, Values};
 use super::effects::Chain;
 use super::facts::Fact;
@@ -89,6 +90,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
     ) -> Result<Option<Round>> {
         let firsts = self.first_values(carried)?;
         let (guards, loads) = (self.guards.len(), self.load_log.len());
+        let touched = Vec::from_iter(self.block.iter().flat_map(Block::touched));
         let (revised, exposure) = (self.revised.len(), (self.widest_leak, self.has_loose_pointers));
         self.rolling.push(Rolling {
             key,
@@ -107,7 +109,12 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         self.run_stops(frame, header, phis, repeat)?;
         let mut exits = std::mem::take(&mut frame.waiting);
         let mut is_settled = true;
-        let onward = match exits.remove(&repeat) {
+        // Until effects are expected, they seem not to vary. An address made from one would keep it alive.
+        let is_void = self.chain.last != first_effect && !carried.has_effects;
+        if is_void {
+            self.forget_touches(&touched);
+        }
+        let onward = match exits.remove(&repeat).filter(|_| !is_void) {
             Some(Arrival { state, values, .. }) => {
                 self.state = state;
                 let nexts = self.next_values(carried, &start, &values)?;
