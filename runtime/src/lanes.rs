@@ -69,8 +69,7 @@ fn gather_run(simd: impl Shuffle, source: &[f64], offsets: &Offsets, rows: &mut 
         let node = |at: usize| &source[offsets[lane + at] as usize..][..width];
         let (a, b, c, d) = (node(0), node(1), node(2), node(3));
         for k in (0..width - 1).step_by(2) {
-            let [even, odd] =
-                simd.interleave([a[k], a[k + 1], c[k], c[k + 1]], [b[k], b[k + 1], d[k], d[k + 1]]);
+            let [even, odd] = simd.interleave([pair(a, k), pair(c, k)], [pair(b, k), pair(d, k)]);
             rows[k].0[lane..lane + 4].copy_from_slice(&even);
             rows[k + 1].0[lane..lane + 4].copy_from_slice(&odd);
         }
@@ -103,11 +102,8 @@ fn scatter_run(simd: impl Shuffle, rows: &[Lanes], offsets: &Offsets, target: &m
         let starts = [offsets[lane] as usize, offsets[lane + 1] as usize];
         assert!(starts[0].max(starts[1]) + width <= target.len());
         for k in (0..width - width % 4).step_by(4) {
-            let pair = |row: usize| {
-                let (low, high) = (&rows[k + row].0, &rows[k + row + 2].0);
-                [low[lane], low[lane + 1], high[lane], high[lane + 1]]
-            };
-            for (start, terms) in starts.into_iter().zip(simd.interleave(pair(0), pair(1))) {
+            let halves = |row: usize| [pair(&rows[k + row].0, lane), pair(&rows[k + row + 2].0, lane)];
+            for (start, terms) in starts.into_iter().zip(simd.interleave(halves(0), halves(1))) {
                 let sums: &mut [f64; 4] =
                     (&mut target[start + k..start + k + 4]).try_into().expect("it has four");
                 *sums = simd.add(*sums, terms);
@@ -121,11 +117,16 @@ fn scatter_run(simd: impl Shuffle, rows: &[Lanes], offsets: &Offsets, target: &m
     }
 }
 
+#[inline(always)]
+fn pair(values: &[f64], first: usize) -> &[f64; 2] {
+    values[first..first + 2].try_into().expect("it has two")
+}
+
 /// The steps of a transposition, which the optimiser does not find by itself.
 trait Shuffle: Copy {
     #[inline(always)]
-    fn interleave(self, a: [f64; 4], b: [f64; 4]) -> [[f64; 4]; 2] {
-        [[a[0], b[0], a[2], b[2]], [a[1], b[1], a[3], b[3]]]
+    fn interleave(self, [a, c]: [&[f64; 2]; 2], [b, d]: [&[f64; 2]; 2]) -> [[f64; 4]; 2] {
+        [[a[0], b[0], c[0], d[0]], [a[1], b[1], c[1], d[1]]]
     }
 
     #[inline(always)]
@@ -142,8 +143,9 @@ impl Shuffle for Plain {}
 #[cfg(target_arch = "x86_64")]
 impl Shuffle for pulp::x86::V3 {
     #[inline(always)]
-    fn interleave(self, a: [f64; 4], b: [f64; 4]) -> [[f64; 4]; 2] {
-        let (a, b) = (pulp::cast(a), pulp::cast(b));
+    fn interleave(self, [a, c]: [&[f64; 2]; 2], [b, d]: [&[f64; 2]; 2]) -> [[f64; 4]; 2] {
+        let a = self.avx._mm256_set_m128d(pulp::cast(*c), pulp::cast(*a));
+        let b = self.avx._mm256_set_m128d(pulp::cast(*d), pulp::cast(*b));
         [pulp::cast(self.avx._mm256_unpacklo_pd(a, b)), pulp::cast(self.avx._mm256_unpackhi_pd(a, b))]
     }
 

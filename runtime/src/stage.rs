@@ -1,6 +1,9 @@
 //! A loop as the system holds it: in tiles, with its data in lanes.
 
+use std::ops::Range;
 use std::sync::OnceLock;
+
+use pulp::Arch;
 
 use crate::element::{Params, Routine};
 use crate::lanes::{self, CHUNK, Lanes, Offsets};
@@ -34,12 +37,14 @@ impl Side {
         self.offsets[element / CHUNK * self.widths.len() + slot][element % CHUNK] as usize
     }
 
-    /// The place of each of an element's values.
-    pub fn places(&self, element: usize) -> impl Iterator<Item = usize> {
-        let run = move |(slot, &width): (usize, &usize)| {
-            self.offset(element, slot)..self.offset(element, slot) + width
-        };
-        self.widths.iter().enumerate().flat_map(run)
+    /// For each slot, an element's places among the fields, and the kernel's numbers for them.
+    #[inline(always)]
+    fn runs(&self, element: usize) -> impl Iterator<Item = (Range<usize>, Range<usize>)> {
+        self.widths.iter().enumerate().scan(0, move |end, (slot, &width)| {
+            let place = self.offset(element, slot);
+            *end += width;
+            Some((place..place + width, *end - width..*end))
+        })
     }
 
     fn gather(&self, vector: &[f64], chunk: usize, rows: &mut Vec<Lanes>) {
@@ -114,10 +119,13 @@ impl Stage {
             crew,
             fields,
             stored,
-            |fields, chunk, Scratch { x, result, .. }, stored| {
+            |fields, chunk, Scratch { x, seeds: entries, result }, stored| {
                 self.reads.gather(fields, chunk, x);
                 grow(result, self.element.outputs());
-                self.element.run(routine, [x, self.data_of(chunk), &[]], &self.params, [result, stored]);
+                grow(entries, stored.len());
+                self.element.run(routine, [x, self.data_of(chunk), &[]], &self.params, [result, entries]);
+                // The kernel writes them in no order, which memory outside the cache would make slow.
+                stored.copy_from_slice(&entries[..stored.len()]);
             },
         );
     }
@@ -171,17 +179,28 @@ impl Stage {
         let rows = |count: usize| vec![Lanes::default(); count];
         let [mut x, mut seeds] = [(); 2].map(|()| rows(self.element.inputs()));
         let (mut data, mut result) = (rows(self.element.data()), rows(self.element.outputs()));
-        for element in 0..self.count {
-            for ((place, x), seed) in self.reads.places(element).zip(&mut x).zip(&mut seeds) {
-                (*x, *seed) = (Lanes([point[place]; CHUNK]), tangents[place]);
-            }
-            for (row, own) in data.iter_mut().zip(self.data_of(element / CHUNK)) {
-                *row = Lanes([own.0[element % CHUNK]; CHUNK]);
-            }
-            self.element.run(Routine::Jvp, [&x, &data, &seeds], &self.params, [&mut [], &mut result]);
-            for (place, terms) in self.writes.places(element).zip(&result) {
-                tangents[place].0.iter_mut().zip(terms.0).for_each(|(sum, term)| *sum += term);
-            }
-        }
+        Arch::new().dispatch(
+            #[inline(always)]
+            || {
+                for element in 0..self.count {
+                    for (places, rows) in self.reads.runs(element) {
+                        seeds[rows.clone()].copy_from_slice(&tangents[places.clone()]);
+                        x[rows]
+                            .iter_mut()
+                            .zip(&point[places])
+                            .for_each(|(row, &value)| *row = Lanes([value; CHUNK]));
+                    }
+                    for (row, own) in data.iter_mut().zip(self.data_of(element / CHUNK)) {
+                        *row = Lanes([own.0[element % CHUNK]; CHUNK]);
+                    }
+                    self.element.run(Routine::Jvp, [&x, &data, &seeds], &self.params, [&mut [], &mut result]);
+                    for (places, rows) in self.writes.runs(element) {
+                        for (sums, terms) in tangents[places].iter_mut().zip(&result[rows]) {
+                            sums.0.iter_mut().zip(&terms.0).for_each(|(sum, term)| *sum += term);
+                        }
+                    }
+                }
+            },
+        );
     }
 }

@@ -17,7 +17,7 @@ use crate::{Error, Field, Loop, Result, Role};
 pub enum Storage {
     /// The point alone. Each product runs the kernels' derivatives.
     Free,
-    /// Each element's Jacobian too, as sparse factors. Products are several times as fast.
+    /// Each element's Jacobian too, as sparse factors. Each product reads them, and runs no kernel.
     Stored,
 }
 

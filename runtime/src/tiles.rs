@@ -41,5 +41,14 @@ pub fn order<Nodes: Iterator<Item = usize>>(
             }
         }
     }
+    spread(&mut order);
     order
+}
+
+/// Deals each few chunks' elements out anew, so that neighbouring lanes seldom wait to add to the same node.
+fn spread(order: &mut [u32]) {
+    const CHUNKS: usize = 8;
+    for group in order.as_chunks_mut::<{ CHUNKS * CHUNK }>().0 {
+        *group = std::array::from_fn(|at| group[at % CHUNK * CHUNKS + at / CHUNK]);
+    }
 }

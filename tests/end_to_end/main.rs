@@ -7,6 +7,7 @@ mod languages;
 mod limits;
 mod products;
 mod programs;
+mod runtime;
 mod snapshots;
 mod specs;
 mod support;

@@ -7,10 +7,10 @@ mod colouring;
 mod panel;
 
 use crate::error::expect_length;
-use crate::lanes::{CHUNK, Lanes};
+use crate::lanes::Lanes;
 use crate::{Error, Format, Matrix, Result, System};
 use colouring::Colouring;
-use panel::{Panel, Product, Shape};
+use panel::{COLUMNS, Panel, Product, Shape};
 
 /// Where each step's derivatives come from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -92,7 +92,7 @@ impl<'a> Scheme<'a> {
         let products: Vec<Product> = patterns.iter().map(|pattern| Product::new(pattern, &shape)).collect();
 
         let mut levels = state.to_vec();
-        let mut panels: Vec<Option<Panel>> = vec![None; columns.div_ceil(CHUNK)];
+        let mut panels: Vec<Option<Panel>> = vec![None; columns.div_ceil(COLUMNS)];
         let mut done = 0;
         loop {
             // The records take no more memory than the result, or than a few megabytes.
@@ -106,10 +106,10 @@ impl<'a> Scheme<'a> {
                 records.push(record);
             }
             let (systems, is_last) = (&self.systems, done + records.len() == steps);
-            let jobs = panels.iter_mut().zip(sensitivities.chunks_mut(CHUNK * states)).enumerate();
+            let jobs = panels.iter_mut().zip(sensitivities.chunks_mut(COLUMNS * states)).enumerate();
             systems[systems.len() - 1].threads.run(states * columns > 1 << 12, |team| {
                 team.each(jobs, |(number, (kept, result))| {
-                    let mut panel = kept.take().unwrap_or_else(|| Panel::new(&shape, number * CHUNK));
+                    let mut panel = kept.take().unwrap_or_else(|| Panel::new(&shape, number * COLUMNS));
                     for (step, record) in (done..).zip(&records) {
                         let which = step.min(systems.len() - 1);
                         match products.get(which) {

@@ -1,4 +1,4 @@
-//! Sixteen columns of the sensitivities, and their product with a step's sparse Jacobian.
+//! A few columns of the sensitivities, and their product with a step's sparse Jacobian.
 
 use pulp::{Arch, Simd, WithSimd};
 
@@ -6,6 +6,11 @@ use super::{Record, propagate};
 use crate::System;
 use crate::lanes::{CHUNK, Lanes};
 use crate::matrix::Pattern;
+
+/// Narrower panels load each entry of the Jacobian for too little work, and wider ones run out of registers.
+pub const COLUMNS: usize = 2 * CHUNK;
+
+type Row = [Lanes; COLUMNS / CHUNK];
 
 /// A panel's rows are a ring of states, then the parameters.
 #[derive(Clone, Copy)]
@@ -78,7 +83,7 @@ impl Product {
 #[derive(Clone)]
 pub struct Panel {
     shape: Shape,
-    rows: Vec<Lanes>,
+    rows: Vec<Row>,
     has_parameters: bool,
     /// Whether an infinite slope has been met, after which each product needs care.
     is_singular: bool,
@@ -88,13 +93,13 @@ impl Panel {
     /// Columns of the identity, from this one on.
     pub fn new(shape: &Shape, first: usize) -> Self {
         let (mut rows, columns) = (
-            vec![Lanes::default(); shape.ring * shape.states + shape.parameters],
+            vec![Row::default(); shape.ring * shape.states + shape.parameters],
             shape.states + shape.parameters,
         );
-        for column in first..columns.min(first + CHUNK) {
-            rows[shape.source(0, columns, column)].0[column - first] = 1.0;
+        for column in first..columns.min(first + COLUMNS) {
+            rows[shape.source(0, columns, column)][(column - first) / CHUNK].0[column % CHUNK] = 1.0;
         }
-        Self { shape: *shape, rows, has_parameters: first + CHUNK > shape.states, is_singular: false }
+        Self { shape: *shape, rows, has_parameters: first + COLUMNS > shape.states, is_singular: false }
     }
 
     pub fn multiply(&mut self, product: &Product, time: usize, record: &Record) {
@@ -108,23 +113,36 @@ impl Panel {
 
     pub fn propagate(&mut self, system: &System, time: usize, point: &[f64]) {
         let (shape, mut tangents) = (self.shape, Vec::with_capacity(system.layout.outputs.end));
-        for first in (0..system.inputs() - shape.parameters).step_by(shape.states) {
-            tangents
-                .extend_from_slice(&self.rows[shape.source(time, system.inputs(), first)..][..shape.states]);
+        let levels = (0..system.inputs() - shape.parameters).step_by(shape.states);
+        let levels = levels
+            .map(|first| shape.source(time, system.inputs(), first))
+            .map(|first| first..first + shape.states);
+        let sources: Vec<_> =
+            levels.chain(std::iter::once(shape.ring * shape.states..self.rows.len())).collect();
+        for part in 0..COLUMNS / CHUNK {
+            tangents.clear();
+            sources
+                .iter()
+                .for_each(|rows| tangents.extend(self.rows[rows.clone()].iter().map(|row| row[part])));
+            for (row, &next) in
+                self.rows[shape.level(time + 1)..].iter_mut().zip(propagate(system, point, &mut tangents))
+            {
+                row[part] = next;
+            }
         }
-        tangents.extend_from_slice(&self.rows[shape.ring * shape.states..]);
-        self.rows[shape.level(time + 1)..][..shape.states].copy_from_slice(propagate(
-            system,
-            point,
-            &mut tangents,
-        ));
     }
 
     /// Writes Z(t)'s rows, column after column.
     pub fn write(&self, time: usize, columns: &mut [f64]) {
         let rows = &self.rows[self.shape.level(time)..][..self.shape.states];
-        for (lane, column) in columns.chunks_mut(self.shape.states).enumerate() {
-            column.iter_mut().zip(rows).for_each(|(value, row)| *value = row.0[lane]);
+        // A stretch of rows stays in the nearest cache while its columns are taken out.
+        for (first, rows) in (0..).step_by(32).zip(rows.chunks(32)) {
+            for (lane, column) in columns.chunks_mut(self.shape.states).enumerate() {
+                column[first..]
+                    .iter_mut()
+                    .zip(rows)
+                    .for_each(|(value, row)| *value = row[lane / CHUNK].0[lane % CHUNK]);
+            }
         }
     }
 }
@@ -146,18 +164,20 @@ impl<const IS_SINGULAR: bool> WithSimd for Multiplication<'_, IS_SINGULAR> {
             (&product.sources[time % shape.ring], shape.level(time + 1), &mut rows[..]);
         for (row, bounds) in product.bounds.iter().enumerate() {
             let entries = bounds[0] as usize..bounds[1 + usize::from(*has_parameters)] as usize;
-            let mut sum = Lanes::default();
+            let mut sum = Row::default();
             for (&value, &source) in values[entries.clone()].iter().zip(&sources[entries]) {
-                let terms = &rows[source as usize].0;
-                if IS_SINGULAR {
-                    // Zero times anything is zero.
-                    let live = sum.0.iter_mut().zip(terms).filter(|(_, term)| value != 0.0 && **term != 0.0);
-                    live.for_each(|(sum, term)| *sum += value * term);
-                    continue;
-                }
-                let (factor, terms) = (simd.splat_f64s(value), S::as_simd_f64s(terms).0);
-                for (sum, &term) in S::as_mut_simd_f64s(&mut sum.0).0.iter_mut().zip(terms) {
-                    *sum = simd.mul_add_e_f64s(factor, term, *sum);
+                let factor = simd.splat_f64s(value);
+                for (Lanes(sums), Lanes(terms)) in sum.iter_mut().zip(&rows[source as usize]) {
+                    if IS_SINGULAR {
+                        // Zero times anything is zero.
+                        let live =
+                            sums.iter_mut().zip(terms).filter(|(_, term)| value != 0.0 && **term != 0.0);
+                        live.for_each(|(sum, term)| *sum += value * term);
+                        continue;
+                    }
+                    for (sum, &term) in S::as_mut_simd_f64s(sums).0.iter_mut().zip(S::as_simd_f64s(terms).0) {
+                        *sum = simd.mul_add_e_f64s(factor, term, *sum);
+                    }
                 }
             }
             rows[first + row] = sum;

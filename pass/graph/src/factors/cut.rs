@@ -17,7 +17,7 @@ enum Label {
 }
 
 /// In multiply-adds: what an edge costs, and how much more once it is data, and once it has to be stored.
-const WEIGHTS: [f64; 3] = [0.3, 0.4, 1.0];
+const WEIGHTS: [f64; 3] = [0.3, 0.3, 1.4];
 
 struct Vertex {
     id: NodeId,
@@ -68,17 +68,15 @@ fn survey(kernel: &Kernel, is_data: impl Fn(NodeId) -> bool) -> (Vec<Vertex>, Ve
     let (mut vertices, mut candidates) = (Vec::new(), Vec::new());
     for id in cone.into_iter().filter(|&id| active[id]) {
         let node = &graph[id];
-        let label = |other: Ref| match node.op {
-            Op::Add(_) | Op::Convert(_) => Label::Constant,
-            Op::Mul if graph.is_constant(other) => Label::Constant,
-            Op::Mul if is_data(other.node()) => Label::Data,
+        let label = |at: usize| match (node.op, at) {
+            (Op::Add(_) | Op::Convert(_), _) | (Op::MulAdd(_) | Op::Fma, 2) => Label::Constant,
+            (Op::Mul | Op::MulAdd(_) | Op::Fma, _) if graph.is_constant(node.args[1 - at]) => Label::Constant,
+            (Op::Mul | Op::MulAdd(_) | Op::Fma, _) if is_data(node.args[1 - at].node()) => Label::Data,
             _ => Label::Computed,
         };
         let operands =
             node.args.into_iter().enumerate().filter(|&(_, arg)| arg != Ref::NONE && active[arg.node()]);
-        let edges = operands
-            .map(|(at, arg)| (position[arg.node()], label(node.args[usize::from(at == 0)])))
-            .collect();
+        let edges = operands.map(|(at, arg)| (position[arg.node()], label(at))).collect();
         // What is singular only in an arm not taken would send every such point to the careful routine.
         let is_singular =
             node.op == Op::Div || matches!(node.op, Op::Call(function) if function.needs_gate());

@@ -43,17 +43,16 @@ pub fn emit<'ctx>(
         sums[sum].push((operand, entry));
     }
     let ty = llvm_type(context, Type::from(Scalar::F64).with_lanes(lanes));
-    let fused =
-        Intrinsic::find("llvm.fmuladd").and_then(|intrinsic| intrinsic.get_declaration(module, &[ty]));
     let mut product = Product {
         builder: &builder,
         function,
-        fused: fused.ok_or_else(|| Error::internal("LLVM has no fmuladd"))?,
+        fused: intrinsic(module, "llvm.fmuladd", ty)?,
         ty,
         offset: offset.as_basic_value().into_int_value(),
         seeds,
         vertices: FxHashMap::default(),
     };
+    product.prefetch(module, factors.stored.len() as u64, lanes as u64)?;
     let mut order: Vec<usize> = (0..factors.vertices).collect();
     if is_transposed {
         order.reverse();
@@ -76,6 +75,15 @@ pub fn emit<'ctx>(
     Ok(function)
 }
 
+fn intrinsic<'ctx>(
+    module: &Module<'ctx>,
+    name: &str,
+    ty: BasicTypeEnum<'ctx>,
+) -> Result<FunctionValue<'ctx>> {
+    let found = Intrinsic::find(name).and_then(|intrinsic| intrinsic.get_declaration(module, &[ty]));
+    found.ok_or_else(|| Error::internal(format_args!("LLVM has no `{name}`")))
+}
+
 struct Product<'a, 'ctx> {
     builder: &'a Builder<'ctx>,
     function: FunctionValue<'ctx>,
@@ -89,6 +97,26 @@ struct Product<'a, 'ctx> {
 }
 
 impl<'ctx> Product<'_, 'ctx> {
+    /// Asks for this group's share of the next chunk, in order. The processor cannot guess that from the loads.
+    fn prefetch(&self, module: &Module<'ctx>, stored: u64, lanes: u64) -> Result<()> {
+        const LINE: u64 = 64;
+        let (long, int) = (self.offset.get_type(), module.get_context().i32_type());
+        let first = self.function.get_first_param().expect("a routine has parameters").into_pointer_value();
+        let share = displace(
+            self.builder,
+            first,
+            self.builder.build_int_mul(self.offset, long.const_int(stored, false), "")?,
+        )?;
+        let prefetch = intrinsic(module, "llvm.prefetch", first.get_type().into())?;
+        let [read, locality, data] = [0, 2, 1].map(|value| int.const_int(value, false).into());
+        for line in 0..(8 * stored * lanes).div_ceil(LINE) {
+            let address =
+                displace(self.builder, share, long.const_int(8 * CHUNK * stored + LINE * line, false))?;
+            self.builder.build_call(prefetch, &[address.into(), read, locality, data], "")?;
+        }
+        Ok(())
+    }
+
     fn sum(&self, terms: &[(usize, Entry)]) -> Result<BasicValueEnum<'ctx>> {
         // Terms with one scale share its multiplication.
         let mut groups: Vec<(f64, BasicValueEnum<'ctx>)> = Vec::new();
