@@ -26,7 +26,7 @@ pub struct Cli {
     /// Print the path of the pass plugin
     #[arg(long, exclusive = true)]
     pub print_plugin: bool,
-    /// Print the folder that holds crout.h
+    /// Print the folder that holds crout.h and the other headers
     #[arg(long, exclusive = true)]
     pub print_include_dir: bool,
     #[command(flatten)]
@@ -42,6 +42,24 @@ pub enum Command {
         #[command(flatten)]
         source: Source,
     },
+    /// Say how each Jacobian is made, and what it costs
+    Explain {
+        #[command(flatten)]
+        pages: Pages,
+        #[command(flatten)]
+        source: Source,
+    },
+}
+
+/// What to write besides the summary.
+#[derive(Args)]
+pub struct Pages {
+    /// Write one self-contained HTML page
+    #[arg(short, long, visible_alias = "html", value_name = "FILE.html")]
+    pub output: Option<PathBuf>,
+    /// Write the computational graphs for Graphviz
+    #[arg(long, value_name = "FILE.dot")]
+    pub dot: Option<PathBuf>,
 }
 
 /// Where to check.
@@ -112,12 +130,15 @@ pub struct Source {
 /// What to write.
 #[derive(Args)]
 pub struct Compile {
-    /// The file to write: .bc, .ll, .s, .o or .so [default: standard output]
+    /// The file to write: .bc, .ll, .s, .ptx, .o or .so [default: standard output]
     #[arg(short, long, value_name = "OUTPUT")]
     pub output: Option<PathBuf>,
     /// Also write declarations for C (.h), Rust (.rs) or Fortran (.f90); may be repeated
     #[arg(long = "header", value_name = "FILE")]
     pub headers: Vec<PathBuf>,
+    /// Also write the files that the output depends on, as a rule for Make or Ninja
+    #[arg(long, value_name = "FILE", requires = "output")]
+    pub depfile: Option<PathBuf>,
     /// Write IR as text
     #[arg(short = 'S')]
     pub text: bool,

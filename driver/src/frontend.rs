@@ -4,9 +4,10 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-use crout_llvm::{Error, LLVM_TOOLS, LLVM_VERSION, Processor, Result, architecture, host_triple};
+use crout_llvm::{Error, LLVM_TOOLS, LLVM_VERSION, Processor, Result, architecture, host_triple, is_gpu};
 
 use crate::cli::Source;
+use crate::depfile::DEPENDENCIES;
 use crate::install;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -58,8 +59,8 @@ impl Language {
         let program = command.get_program().to_string_lossy().into_owned();
         let package = match self {
             Self::Rust => "Rust".to_owned(),
-            Self::Fortran => format!("flang-{LLVM_VERSION}"),
-            _ => format!("clang-{LLVM_VERSION}"),
+            Self::Fortran => format!("the package flang-{LLVM_VERSION}"),
+            _ => format!("the package clang-{LLVM_VERSION}"),
         };
         match command.stdin(Stdio::null()).status() {
             Ok(status) if status.success() => Ok(()),
@@ -80,15 +81,26 @@ pub fn compile(language: Language, path: &Path, source: &Source, scratch: &Path)
     command.args(source.target.iter().map(|target| format!("--target={target}")));
     if language == Language::Rust {
         rust_flags(&mut command, path, source, cpu);
+        command.arg(format!("--emit=dep-info={}", scratch.join(DEPENDENCIES).display()));
     } else {
         command.args(["-c", "-emit-llvm", "-fPIC", "-gline-tables-only"]);
-        command.args(cpu.map(|cpu| {
-            format!("{}={cpu}", if architecture(&triple) == "x86_64" { "-march" } else { "-mcpu" })
-        }));
+        let by_architecture =
+            matches!(architecture(&triple), "x86_64" | "i686" | "i386" | "nvptx" | "nvptx64");
+        let cpu = cpu.or_else(|| usual_gpu(&triple).filter(|_| !has_flag(source, &["-march", "-mcpu"])));
+        command.args(cpu.map(|cpu| format!("{}={cpu}", if by_architecture { "-march" } else { "-mcpu" })));
+        if language != Language::Fortran {
+            command.arg("-MD").arg("-MF").arg(scratch.join(DEPENDENCIES));
+            command.args(is_gpu(&triple).then_some("-nogpulib"));
+            if source.target.is_some() && !has_c_library(language, source) {
+                command.args(["-nostdlibinc", "-isystem"]).arg(install::include_dir()?.join("freestanding"));
+            }
+        }
         // A callee with a rule must not be inlined.
         let (is_optimised, has_rules) = (has_flag(source, &["-O"]), !source.options.rules.is_empty());
         match language {
             Language::Fortran => command
+                .arg("-I")
+                .arg(marks_module(path, source, scratch)?)
                 .arg("-module-dir")
                 .arg(scratch)
                 .args(["-mllvm", "-inline-threshold=-1000000"].iter().filter(|_| has_rules)),
@@ -114,6 +126,41 @@ pub fn compile(language: Language, path: &Path, source: &Source, scratch: &Path)
         Error::invalid(format_args!("the frontend wrote no bitcode for `{}`", path.display()))
             .help("check the flags after `--`")
     })
+}
+
+/// Neither vendor has a processor that stands for all.
+fn usual_gpu(triple: &str) -> Option<&'static str> {
+    is_gpu(triple).then(|| if architecture(triple) == "amdgcn" { "gfx90a" } else { "sm_70" })
+}
+
+/// Whether the frontend finds the target's own headers.
+fn has_c_library(language: Language, source: &Source) -> bool {
+    let mut command = language.compiler();
+    command.args(source.target.iter().map(|target| format!("--target={target}")));
+    command.args(["-fsyntax-only", "-w", "-xc", "-include", "math.h", "/dev/null"]);
+    let is_path = |flag: &&OsString| {
+        ["--sysroot", "-isystem", "-I", "/"].iter().any(|prefix| flag.to_string_lossy().starts_with(prefix))
+    };
+    command.args(source.frontend_flags.iter().filter(is_path));
+    !source.target.as_deref().is_some_and(is_gpu)
+        && command.output().is_ok_and(|output| output.status.success())
+}
+
+/// A folder with the module `crout`, which is compiled only for a file that may use it.
+fn marks_module(path: &Path, source: &Source, scratch: &Path) -> Result<PathBuf> {
+    let folder = scratch.join("marks");
+    let is_used =
+        std::fs::read(path).is_ok_and(|text| String::from_utf8_lossy(&text).to_lowercase().contains("crout"));
+    if is_used && std::fs::create_dir(&folder).is_ok() {
+        let mut command = Language::Fortran.compiler();
+        command.args(source.target.iter().map(|target| format!("--target={target}")));
+        command
+            .args(["-fsyntax-only", "-module-dir"])
+            .arg(&folder)
+            .arg(install::include_dir()?.join("crout.f90"));
+        Language::Fortran.run(&mut command, "compile the module `crout`")?;
+    }
+    Ok(folder)
 }
 
 fn rust_flags(command: &mut Command, path: &Path, source: &Source, cpu: Option<&str>) {

@@ -1,7 +1,7 @@
 //! Reads the inputs, whatever their form, and links them into one module.
 
 use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crout_llvm::unit::{Session, Unit};
 use crout_llvm::{BitcodeSource, Error, Result};
@@ -15,11 +15,18 @@ pub struct Loaded<'s> {
     pub libraries: BitcodeSource,
     /// Whether the debug information is only there for messages.
     pub has_added_line_tables: bool,
+    /// The inputs, and what they include.
+    pub dependencies: Vec<PathBuf>,
+}
+
+pub fn nothing_marked() -> Error {
+    Error::invalid("there is nothing to differentiate: the input has no marks, and no spec was given")
+        .help("add `--kernel 'NAME(in[N], out[M])'`, or mark a function with CROUT_KERNEL from crout.h")
 }
 
 pub fn load<'s>(session: &'s Session, source: &Source) -> Result<Loaded<'s>> {
     let mut linked: Option<Unit<'s>> = None;
-    let scratch = crate::output::scratch()?;
+    let (scratch, mut dependencies) = (crate::output::scratch()?, Vec::new());
     for path in &source.inputs {
         let name = if path == Path::new("-") { "<stdin>".to_owned() } else { path.display().to_string() };
         for contents in modules_of(path, &name, source, scratch.path())? {
@@ -30,11 +37,13 @@ pub fn load<'s>(session: &'s Session, source: &Source) -> Result<Loaded<'s>> {
                 None => linked = Some(unit),
             }
         }
+        dependencies.extend(crate::depfile::read_by(path, source, scratch.path()));
     }
     let all_source = source.inputs.iter().all(|path| Language::of(path).is_some());
     Ok(Loaded {
         unit: linked.ok_or_else(|| Error::invalid("no input was given"))?,
         libraries: embedded::rust_libraries(source),
+        dependencies,
         has_added_line_tables: all_source && !frontend::asks_for_debug_info(source),
     })
 }

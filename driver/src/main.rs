@@ -2,7 +2,9 @@
 
 mod check;
 mod cli;
+mod depfile;
 mod embedded;
+mod explain;
 mod frontend;
 mod header;
 mod input;
@@ -11,6 +13,7 @@ mod link;
 mod output;
 
 use std::io::Write;
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::Parser;
@@ -38,19 +41,22 @@ fn run(cli: Cli) -> Result<()> {
         let path = if cli.print_plugin { install::plugin()? } else { install::include_dir()? };
         return output::to_stdout(format!("{}\n", path.display()).as_bytes());
     }
-    let Some(Command::Check { source, sampling }) = &cli.command else {
-        return compile(&cli.source, &cli.compile);
-    };
-    let session = Session::default();
-    let (unit, summary) = differentiate(&session, source, Purpose::Check)?;
-    check::check(&unit, &summary, source, sampling)
+    match &cli.command {
+        None => compile(&cli.source, &cli.compile),
+        Some(Command::Explain { source, pages }) => explain::explain(source, pages),
+        Some(Command::Check { source, sampling }) => {
+            let session = Session::default();
+            let (unit, summary, _) = differentiate(&session, source, Purpose::Check)?;
+            check::check(&unit, &summary, source, sampling)
+        }
+    }
 }
 
 fn compile(source: &Source, arguments: &Compile) -> Result<()> {
     let destination = Destination::choose(arguments, source);
     let headers: Vec<Header<'_>> = arguments.headers.iter().map(|path| Header::choose(path)).collect();
     let session = Session::default();
-    let (unit, Summary { kernels: reports, blocks, .. }) =
+    let (unit, Summary { kernels: mut reports, blocks, .. }, dependencies) =
         differentiate(&session, source, Purpose::Generate)?;
     if arguments.only_generated {
         if let Some(block) = blocks.first() {
@@ -62,29 +68,42 @@ fn compile(source: &Source, arguments: &Compile) -> Result<()> {
                 "compile this file with the driver or the plugin, or make the block a function and mark that",
             ));
         }
+        if reports.iter().any(|report| report.is_private) {
+            return Err(Error::invalid(
+                "--only-generated would leave out the functions that call through crout.hpp",
+            )
+            .help("compile this file with the driver or the plugin"));
+        }
         unit.keep_only(&reports)?;
     }
+    reports.retain(|report| !report.is_private);
     if reports.is_empty() && !headers.is_empty() {
-        return Err(Error::invalid("--header has nothing to declare: a marked block's function is private")
-            .help("drop --header"));
+        return Err(Error::invalid(
+            "--header has nothing to declare: the functions for marked blocks and for crout.hpp are private",
+        )
+        .help("drop --header"));
     }
     // No header is replaced unless the code is.
-    let headers: Vec<Pending> =
+    let mut headers: Vec<Pending> =
         headers.iter().map(|header| header.prepare(&reports, &unit.triple())).collect::<Result<_>>()?;
+    if let Some((path, output)) = arguments.depfile.as_ref().zip(arguments.output.as_ref()) {
+        headers.push(Pending::new(path, depfile::rule(output, &dependencies).as_bytes())?);
+    }
     destination.write(&unit, source)?;
     headers.into_iter().try_for_each(Pending::commit)
 }
 
-/// Reads and links the inputs, and adds the Jacobian functions.
-fn differentiate<'s>(session: &'s Session, source: &Source, purpose: Purpose) -> Result<(Unit<'s>, Summary)> {
+/// Reads and links the inputs, and adds the Jacobian functions. Gives the files that were read, too.
+fn differentiate<'s>(
+    session: &'s Session,
+    source: &Source,
+    purpose: Purpose,
+) -> Result<(Unit<'s>, Summary, Vec<PathBuf>)> {
     let specs = source.specs()?;
     let loaded = input::load(session, source)?;
     let summary = loaded.unit.differentiate(&specs, &source.options, loaded.libraries, purpose)?;
     if summary.is_empty() {
-        return Err(Error::invalid(
-            "there is nothing to differentiate: the input has no marks, and no spec was given",
-        )
-        .help("add `--kernel 'NAME(in[N], out[M])'`, or mark a function with CROUT_KERNEL from crout.h"));
+        return Err(input::nothing_marked());
     }
     _ = write!(std::io::stderr(), "{}", summary.notices);
     if source.options.stats {
@@ -93,5 +112,5 @@ fn differentiate<'s>(session: &'s Session, source: &Source, purpose: Purpose) ->
     if loaded.has_added_line_tables {
         loaded.unit.strip_debug_info();
     }
-    Ok((loaded.unit, summary))
+    Ok((loaded.unit, summary, loaded.dependencies))
 }

@@ -28,23 +28,18 @@ impl Destination {
             .as_ref()
             .is_none_or(|path| path.metadata().is_ok_and(|found| !found.is_file() && !found.is_dir()));
         let format = match extension {
-            "bc" | "s" | "o" | "so" if arguments.text => {
+            "bc" | "s" | "ptx" | "o" | "so" if arguments.text => {
                 usage_error(format_args!("-S writes IR text, but the output ends in .{extension}"))
             }
             "ll" => Format::Text,
             "bc" => Format::Bitcode,
-            "s" => Format::Assembly,
+            "s" | "ptx" => Format::Assembly,
             "o" | "so" => Format::Object,
             _ if arguments.text => Format::Text,
             _ if is_device => Format::Bitcode,
-            _ => usage_error("the output's name must end in .bc, .ll, .s, .o or .so"),
+            _ => usage_error("the output's name must end in .bc, .ll, .s, .ptx, .o or .so"),
         };
-        let real = |path: &PathBuf| path.canonicalize().ok();
-        let sources: Vec<PathBuf> =
-            source.inputs.iter().filter(|input| Language::of(input).is_some()).filter_map(real).collect();
-        if path.iter().chain(&arguments.headers).filter_map(real).any(|output| sources.contains(&output)) {
-            usage_error("the output would overwrite a source file");
-        }
+        spare_sources(source, path.iter().chain(&arguments.headers).chain(&arguments.depfile));
         let is_wanted = arguments.output.is_some()
             || arguments.text
             || !source.options.stats && arguments.headers.is_empty();
@@ -64,6 +59,15 @@ impl Destination {
             unit.write(self.format)?
         };
         Pending::new(path, &contents)?.commit()
+    }
+}
+
+pub fn spare_sources<'a>(source: &Source, outputs: impl Iterator<Item = &'a PathBuf>) {
+    let real = |path: &PathBuf| path.canonicalize().ok();
+    let sources: Vec<PathBuf> =
+        source.inputs.iter().filter(|input| Language::of(input).is_some()).filter_map(real).collect();
+    if outputs.filter_map(real).any(|output| sources.contains(&output)) {
+        usage_error("the output would overwrite a source file");
     }
 }
 

@@ -1,10 +1,10 @@
-! Crout's marks, and its runtime. Compile this file with your own compiler, before the files that use it.
-! crout_runtime.h describes each function of the runtime.
+! Crout's marks. Compile this file with your own compiler, before the files that use it.
+! The crout driver has the module already.
 
 module crout
   implicit none
 
-  ! A block in place: see docs/blocks.md. The values are real(4) or real(8), and contiguous.
+  ! The values of a block are real(4) or real(8), and contiguous.
   interface
     subroutine crout_begin()
     end subroutine

@@ -43,6 +43,7 @@ pub fn gate(kernel: &Kernel) -> Kernel {
                 gates[region] = graph.and(gates[parent], image.translate(condition));
             }
             Task::Node(id) => {
+                graph.set_origin(old.origin(id));
                 let args @ [a, b, _] = old[id].args.map(|arg| image.translate(arg));
                 image[id] = match old[id].op {
                     Op::Div => graph.div(a, b, gates[region(id)]),

@@ -7,6 +7,7 @@
 pub mod accumulate;
 mod batch;
 mod cases;
+pub mod explain;
 pub mod expr;
 pub mod factors;
 mod gate;
@@ -53,6 +54,8 @@ pub struct Options {
     pub machine: Machine,
     /// Leaves out the rules for NaNs and ties, so that the benchmark can measure their cost.
     pub reckless: bool,
+    /// Hears the share of a search that is done, ending with 1.
+    pub progress: Option<fn(f64)>,
 }
 
 /// Code for a kernel's outputs and Jacobian.

@@ -45,6 +45,8 @@ pub struct Linearized {
     /// The kernel, with the partials added to its graph.
     pub kernel: Kernel,
     pub intermediates: usize,
+    /// The node of each vertex; none for an input or a constant output.
+    pub nodes: Vec<Option<NodeId>>,
     /// Sorted by head; at most one between two vertices.
     pub edges: Vec<Edge>,
     /// The type of the partials: the widest that an active value has.
@@ -76,6 +78,12 @@ impl Linearized {
 
     pub fn intermediate_vertices(&self) -> impl DoubleEndedIterator<Item = Vertex> + use<> {
         (self.inputs() as u32..self.first_output() as u32).map(Vertex)
+    }
+
+    /// Attributes the nodes made from now on to a vertex's line.
+    pub(crate) fn blame(&mut self, vertex: Vertex) {
+        let graph = &mut self.kernel.graph;
+        graph.set_origin(self.nodes[vertex.index()].map_or(0, |id| graph.origin(id)));
     }
 
     pub fn is_intermediate(&self, vertex: Vertex) -> bool {
@@ -120,6 +128,7 @@ pub(crate) fn linearize_with(mut kernel: Kernel, care: Care, split_quotients: bo
     let mut singular = Vec::new();
     for &id in cone.iter().rev().filter(|&&id| active[id]) {
         if uses[id] > 0 && !matches!(graph[id].op, Op::Input(_)) {
+            graph.set_origin(graph.origin(id));
             let row = Row::new(graph, id, &active, care, split_quotients);
             row.entries.iter().for_each(|&(operand, _)| uses[operand] += 1);
             if row.singular {
@@ -149,6 +158,8 @@ pub(crate) fn linearize_with(mut kernel: Kernel, care: Care, split_quotients: bo
     }
     let mut fresh = (kernel.inputs as u32..).map(Vertex);
     let mut edges = Vec::new();
+    let mut nodes = vec![None; kernel.inputs + intermediates];
+    nodes.extend(kernel.outputs.iter().map(|output| active[output.node()].then_some(output.node())));
     for row in rows {
         let inner = row.scale.and_then(|_| fresh.next());
         let own = own_output[row.id];
@@ -165,6 +176,7 @@ pub(crate) fn linearize_with(mut kernel: Kernel, care: Care, split_quotients: bo
             connect(inner, to, scale);
         }
         vertex_of[row.id] = Some(to);
+        inner.into_iter().chain([to]).for_each(|vertex| nodes[vertex.index()] = Some(row.id));
     }
     for (index, output) in kernel.outputs.iter().enumerate() {
         if let Some(from) = vertex_of[output.node()].filter(|&vertex| vertex != output_vertex(index)) {
@@ -177,6 +189,7 @@ pub(crate) fn linearize_with(mut kernel: Kernel, care: Care, split_quotients: bo
     Linearized {
         kernel,
         intermediates,
+        nodes,
         edges,
         working,
         singular,

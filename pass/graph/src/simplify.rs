@@ -20,6 +20,7 @@ pub fn simplify(source: &Kernel, strict: bool) -> Kernel {
     let mut graph = Graph::default();
     let mut image = NodeMap::new(&source.graph, Ref::NONE);
     for id in live {
+        graph.set_origin(source.graph.origin(id));
         let old = source.graph[id];
         let node = Node { args: old.args.map(|arg| image.translate(arg)), ..old };
         let invert = old.op == Op::Div && worth_inverting[old.args[1].node()];

@@ -70,7 +70,7 @@ impl Stats {
 }
 
 /// As in the papers, a division or an elementary function counts as one operation.
-fn work(graph: &Graph, nodes: &[NodeId]) -> usize {
+pub(crate) fn work(graph: &Graph, nodes: &[NodeId]) -> usize {
     let operations = |id: NodeId| match graph[id].op {
         Op::MulAdd(_) | Op::Fma => 2,
         Op::Add(_) | Op::Mul | Op::ChainMul | Op::Div | Op::Call(_) => 1,

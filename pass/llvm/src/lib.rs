@@ -3,6 +3,7 @@
 //! The driver comes in through [`unit`], and the plugin through [`run_in_host`].
 
 mod block;
+mod call_marks;
 mod choices;
 mod emit;
 mod error;
@@ -14,6 +15,7 @@ mod marks;
 mod names;
 mod options;
 mod pipeline;
+mod progress;
 mod report;
 mod request;
 mod rule;
@@ -29,8 +31,8 @@ pub use import::{BitcodeSource, contiguous_descriptor};
 pub use names::is_rust_symbol;
 pub use options::Options;
 pub use pipeline::{Purpose, run_in_host};
-pub use report::{Report, Summary};
-pub use target::{Processor, architecture, host_triple};
+pub use report::{Explained, Report, Summary};
+pub use target::{Processor, architecture, host_triple, is_gpu};
 
 /// The major version of LLVM that Crout is built for.
 pub const LLVM_VERSION: u32 = 22;

@@ -4,6 +4,7 @@ use inkwell::module::{Linkage, Module};
 use inkwell::values::{ArrayValue, AsValueRef};
 
 use llvm_sys::LLVMValueKind;
+use rustc_hash::FxHashSet;
 
 use crate::error::{Frame, Location};
 use crate::ir::Value;
@@ -76,7 +77,48 @@ pub fn find<'ctx>(module: &Module<'ctx>) -> Result<Vec<Mark<'ctx>>> {
         let spec = Spec::parse(&text).map_err(|error| error.within([place.clone()]))?;
         Ok(Mark { function: annotation.operand(0), spec, place })
     };
-    marked(module, KERNEL, "CROUT_KERNEL")?.into_iter().map(mark).collect()
+    let mut marks: Vec<Mark<'ctx>> =
+        marked(module, KERNEL, "CROUT_KERNEL")?.into_iter().map(mark).collect::<Result<_>>()?;
+    let is_mark = |name: &String| {
+        name.contains("crout_kernel")
+            && demangle(name).trim_end_matches('_').rsplit("::").next() == Some("crout_kernel")
+    };
+    let names: Vec<String> =
+        module.get_functions().map(|function| Value::from(function).name()).filter(is_mark).collect();
+    for call in names.iter().flat_map(|name| calls_of(module, name)) {
+        marks.extend(take_from_body(call)?);
+    }
+    Ok(marks)
+}
+
+/// In the order of the module.
+pub fn calls_of<'ctx>(module: &Module<'ctx>, name: &str) -> Vec<Value<'ctx>> {
+    let Some(callee) = module.get_function(name).map(Value::from).filter(|callee| callee.is_declaration())
+    else {
+        return Vec::new();
+    };
+    let users: FxHashSet<Value<'ctx>> = callee.users().into_iter().collect();
+    let instructions = module
+        .get_functions()
+        .flat_map(|function| Value::from(function).blocks())
+        .flat_map(|block| block.instructions());
+    instructions
+        .filter(|user| users.contains(user) && crate::block::is_call(*user) && user.callee() == callee)
+        .collect()
+}
+
+/// Fortran and Rust have no annotations, so a call with the spec marks the function that makes it.
+fn take_from_body(call: Value<'_>) -> Result<Option<Mark<'_>>> {
+    let function = call.block().function();
+    let frames = call.frames(function);
+    let text = (call.argument_count() > 0).then(|| string_at(call.operand(0))).flatten();
+    let spec = text
+        .ok_or_else(|| Error::invalid("the spec of crout_kernel must be a literal"))
+        .and_then(|text| Spec::parse(&text));
+    let spec = spec.map_err(|error| error.within(frames.clone()))?;
+    call.isolate().erase();
+    // An inlined copy marks nothing.
+    Ok((frames.len() == 1).then(|| Mark { function, spec, place: frames[0].clone() }))
 }
 
 pub fn find_rules<'ctx>(module: &Module<'ctx>) -> Result<Vec<RuleMark<'ctx>>> {
@@ -143,10 +185,14 @@ pub fn remove(module: &Module<'_>) {
 
 /// Defines the symbol that marks refer to. With weak linkage it also serves other object files.
 pub fn define_handled(module: &Module<'_>, linkage: Linkage) {
+    define_nothing(module, UNHANDLED, linkage);
+}
+
+pub fn define_nothing(module: &Module<'_>, name: &str, linkage: Linkage) {
     let context = module.get_context();
     let function = module
-        .get_function(UNHANDLED)
-        .unwrap_or_else(|| module.add_function(UNHANDLED, context.void_type().fn_type(&[], false), None));
+        .get_function(name)
+        .unwrap_or_else(|| module.add_function(name, context.void_type().fn_type(&[], false), None));
     function.set_linkage(linkage);
     if function.count_basic_blocks() == 0 {
         let builder = context.create_builder();

@@ -130,6 +130,7 @@ impl Options {
             strict: self.is_strict(),
             machine,
             reckless: self.unstable_without_nan_rules,
+            progress: crate::progress::reporter(),
         }
     }
 }

@@ -3,7 +3,9 @@
 use std::fmt::{self, Display, Formatter};
 
 use crout_graph::Stats;
+use crout_graph::explain::Explanation;
 
+use crate::Location;
 use crate::function::Function;
 use crate::interface::Interface;
 
@@ -22,6 +24,17 @@ pub struct Report {
     pub functions: Vec<Function>,
     /// The custom rules that it uses, in words.
     pub rules: Vec<String>,
+    /// Whether its source calls `crout_kernel`, which another compiler's build then needs.
+    pub is_marked_in_fortran: bool,
+    /// Whether it is private to a call through `crout.hpp`.
+    pub is_private: bool,
+}
+
+pub struct Explained {
+    pub name: String,
+    pub explanation: Explanation,
+    /// What the explanation's origins number, from 1.
+    pub lines: Vec<Location>,
 }
 
 pub struct BlockReport {

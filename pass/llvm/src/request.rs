@@ -5,20 +5,28 @@ use inkwell::module::Module;
 use crate::error::Frame;
 use crate::ir::Value;
 use crate::spec::Spec;
-use crate::{Error, Result, marks, names};
+use crate::{Error, Result, call_marks, marks, names};
 
 pub struct Request<'ctx> {
     pub function: Value<'ctx>,
     pub spec: Spec,
     /// Where errors that have no better place are reported.
     pub place: Frame,
-    pub is_mark: bool,
+    pub source: Source,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Source {
+    Spec,
+    Mark,
+    /// A call through `crout.hpp`.
+    Call,
 }
 
 impl<'ctx> Request<'ctx> {
     pub fn named(module: &Module<'ctx>, spec: &Spec) -> Result<Self> {
         let function = names::find_function(module, &spec.function)?;
-        Ok(Self { function, spec: spec.clone(), place: function.definition(), is_mark: false })
+        Ok(Self { function, spec: spec.clone(), place: function.definition(), source: Source::Spec })
     }
 
     pub fn name(&self, module: &Module<'ctx>) -> String {
@@ -33,7 +41,7 @@ impl<'ctx> Request<'ctx> {
     }
 }
 
-/// The specs, then the marks whose names they do not take, then the plain blocks.
+/// The specs, then the marks whose names they do not take, then the plain blocks and the calls.
 pub fn requests<'ctx>(
     module: &Module<'ctx>,
     specs: &[Spec],
@@ -42,7 +50,7 @@ pub fn requests<'ctx>(
     let mut requests: Vec<Request<'ctx>> =
         specs.iter().map(|spec| Request::named(module, spec)).collect::<Result<_>>()?;
     for marks::Mark { function, spec, place } in marks::find(module)? {
-        let mark = Request { function, spec, place, is_mark: true };
+        let mark = Request { function, spec, place, source: Source::Mark };
         let replaces = |(at, other): (usize, &Request<'ctx>)| {
             other.function == function
                 && other.name(module) == mark.name(module)
@@ -53,6 +61,7 @@ pub fn requests<'ctx>(
         }
     }
     requests.extend(plain_blocks);
+    requests.extend(call_marks::requests(module)?);
     for (at, request) in requests.iter().enumerate() {
         let name = request.name(module);
         if requests[..at].iter().any(|earlier| earlier.name(module) == name) {

@@ -3,6 +3,7 @@
 use std::ffi::{CString, c_char, c_int};
 
 use crout_graph::Machine;
+use crout_graph::expr::Function;
 use inkwell::attributes::AttributeLoc;
 use inkwell::module::Module;
 use inkwell::targets::TargetMachine;
@@ -75,8 +76,9 @@ impl Processor {
             }
             "x86_64" => Machine::SSE2,
             "aarch64" | "arm64" => Machine::NEON,
-            "riscv64" => Machine { fused_multiply_add: has("d"), ..Machine::SCALAR },
-            "powerpc64le" | "loongarch64" | "nvptx64" | "amdgcn" => {
+            "wasm32" | "wasm64" if has("simd128") => Machine::SSE2,
+            "riscv64" | "riscv32" => Machine { fused_multiply_add: has("d"), ..Machine::SCALAR },
+            "powerpc64le" | "loongarch64" | "nvptx" | "nvptx64" | "amdgcn" => {
                 Machine { fused_multiply_add: true, ..Machine::SCALAR }
             }
             _ => Machine::SCALAR,
@@ -106,4 +108,30 @@ pub fn triple_of(module: &Module<'_>) -> String {
 
 pub fn architecture(triple: &str) -> &str {
     triple.split('-').next().unwrap_or(triple)
+}
+
+pub fn is_gpu(triple: &str) -> bool {
+    matches!(architecture(triple), "nvptx" | "nvptx64" | "amdgcn")
+}
+
+/// On a GPU, the symbol of a maths function in its vendor's library: libdevice, or OCML.
+pub(crate) fn device_maths(triple: &str, function: Function, is_single: bool) -> Option<String> {
+    match (architecture(triple), function) {
+        ("nvptx" | "nvptx64", _) => {
+            Some(format!("__nv_{}{}", function.name(), if is_single { "f" } else { "" }))
+        }
+        ("amdgcn", _) => {
+            let name = if function == Function::Powi { "pown" } else { function.name() };
+            Some(format!("__ocml_{name}_f{}", if is_single { 32 } else { 64 }))
+        }
+        _ => None,
+    }
+}
+
+/// C's name for a function of one of those libraries.
+pub(crate) fn device_maths_stem(symbol: &str) -> Option<&str> {
+    let ocml = || {
+        symbol.strip_prefix("__ocml_")?.rsplit_once("_f").filter(|split| split.1 != "16").map(|split| split.0)
+    };
+    symbol.strip_prefix("__nv_").or_else(ocml).map(|stem| if stem == "pown" { "powi" } else { stem })
 }

@@ -10,7 +10,7 @@ use inkwell::passes::PassBuilderOptions;
 use inkwell::targets::{
     CodeModel, FileType, InitializationConfig, RelocMode, Target, TargetMachine, TargetTriple,
 };
-use inkwell::values::GlobalValue;
+use inkwell::values::{FunctionValue, GlobalValue};
 use llvm_sys::LLVMDiagnosticSeverity::LLVMDSError;
 use llvm_sys::core::*;
 use llvm_sys::prelude::LLVMDiagnosticInfoRef;
@@ -20,8 +20,10 @@ use crate::import::{is_only_read, parse_module};
 use crate::ir::Value;
 use crate::names::{demangle, is_rust_symbol};
 use crate::spec::Spec;
-use crate::target::{architecture, triple_of};
-use crate::{BitcodeSource, Error, LLVM_VERSION, Options, Purpose, Report, Result, Summary, pipeline};
+use crate::target::{Processor, architecture, is_gpu, triple_of};
+use crate::{
+    BitcodeSource, Error, Explained, LLVM_VERSION, Options, Purpose, Report, Result, Summary, pipeline,
+};
 
 /// Owns what LLVM needs to stay alive.
 pub struct Session(Context);
@@ -157,6 +159,15 @@ impl<'ctx> Unit<'ctx> {
         pipeline::run(&self.module, specs, options, Some(libraries), purpose)
     }
 
+    pub fn explain(
+        &self,
+        specs: &[Spec],
+        options: &Options,
+        libraries: BitcodeSource,
+    ) -> Result<Vec<Explained>> {
+        pipeline::explain(&self.module, specs, options, libraries)
+    }
+
     pub fn import(&self, spec: &Spec, options: &Options) -> Result<crout_graph::Kernel> {
         pipeline::import_kernel(&self.module, spec, options)
     }
@@ -217,6 +228,9 @@ impl<'ctx> Unit<'ctx> {
                 .help("make it `const`, give it external linkage, or pass it as a `param`; or drop --only-generated"));
         }
         crate::marks::define_handled(module, Linkage::WeakAny);
+        if reports.iter().any(|report| report.is_marked_in_fortran) {
+            crate::marks::define_nothing(module, "crout_kernel_", Linkage::WeakAny);
+        }
         Ok(())
     }
 
@@ -228,6 +242,10 @@ impl<'ctx> Unit<'ctx> {
                 return Ok(self.module.write_bitcode_to_memory().as_slice().to_vec());
             }
             Format::Assembly => FileType::Assembly,
+            Format::Object if self.triple().starts_with("nvptx") => {
+                return Err(Error::invalid("LLVM makes no object files for NVPTX")
+                    .help("write a .ptx file, and give that to ptxas or nvcc"));
+            }
             Format::Object => FileType::Object,
         };
         self.allow_any_position();
@@ -275,16 +293,25 @@ impl<'ctx> Unit<'ctx> {
         self.module.run_passes(passes, &self.machine()?, options).map_err(Error::internal)
     }
 
-    /// Each function names its own processor, so this one is generic.
+    /// Each function names its own processor. But on a GPU and on RISC-V, the file as a whole names one too.
     fn machine(&self) -> Result<TargetMachine> {
         let (name, triple) = (self.triple(), TargetTriple::create(&self.triple()));
         let unknown = || Error::invalid(format_args!("LLVM has no back end for the target `{name}`"));
         let target = Target::from_triple(&triple).map_err(|_| unknown())?;
+        let is_generated = |function: &FunctionValue<'ctx>| {
+            function.get_string_attribute(AttributeLoc::Function, GENERATED).is_some()
+        };
+        let generated = self
+            .module
+            .get_functions()
+            .find(is_generated)
+            .filter(|_| is_gpu(&name) || name.starts_with("riscv"));
+        let processor = generated.map(|function| Processor::of(&self.module, function.into()));
         target
             .create_target_machine(
                 &triple,
-                "",
-                "",
+                processor.as_ref().map_or("", |processor| &processor.cpu),
+                processor.as_ref().map_or("", |processor| &processor.features),
                 OptimizationLevel::Aggressive,
                 RelocMode::PIC,
                 CodeModel::Default,

@@ -85,6 +85,7 @@ impl Accumulator {
         linearized.kernel.graph.truncate(linearized.first_elimination_node);
         matrix.load(linearized, plan, options);
         for &pivot in &plan.pivots {
+            linearized.blame(pivot);
             matrix.eliminate(&mut linearized.kernel.graph, pivot);
             if matrix.edge_products > work_limit {
                 return None;

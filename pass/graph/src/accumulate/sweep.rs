@@ -105,9 +105,10 @@ impl Sweeper {
             *span = self.chunks.len()..self.chunks.len() + chunks.len();
             self.chunks.extend(chunks);
         }
-        let graph = &mut linearized.kernel.graph;
+        let is_seeded = seeding.is_some();
         for vertex in order {
-            out.work += self.sweep_vertex(graph, matrix, &shape, vertex, true);
+            linearized.blame(vertex);
+            out.work += self.sweep_vertex(&mut linearized.kernel.graph, matrix, &shape, vertex, true);
             if out.work > work_limit {
                 return None;
             }
@@ -120,7 +121,8 @@ impl Sweeper {
             let mut scalars: SmallVec<[(usize, usize, Ref); 32]> = SmallVec::new();
             for result in group.clone() {
                 let vertex = Vertex((results.start + result) as u32);
-                out.work += self.sweep_vertex(graph, matrix, &shape, vertex, false);
+                linearized.blame(vertex);
+                out.work += self.sweep_vertex(&mut linearized.kernel.graph, matrix, &shape, vertex, false);
                 wanted
                     .extend(self.chunks[self.spans[vertex.index()].clone()].iter().map(|chunk| chunk.index));
                 let direct = self.entries.iter().filter(|(other, _)| shape.seeds.contains(&other.index()));
@@ -129,6 +131,7 @@ impl Sweeper {
             }
             wanted.sort_unstable();
             wanted.dedup();
+            let graph = &mut linearized.kernel.graph;
             for &index in &wanted {
                 let vectors: SmallVec<[Ref; 2]> = (group.clone())
                     .map(|result| {
@@ -140,11 +143,11 @@ impl Sweeper {
                     })
                     .collect();
                 out.results.extend(&vectors);
-                match seeding {
-                    Some(_) => out
+                match is_seeded {
+                    true => out
                         .pieces
                         .push(Piece { offset: shape.offset(first, index * shape.lanes), value: vectors[0] }),
-                    None => cut_pieces(graph, &shape, first, index, &vectors, &mut out.pieces),
+                    false => cut_pieces(graph, &shape, first, index, &vectors, &mut out.pieces),
                 }
             }
             for &(result, seed, value) in &scalars {

@@ -16,18 +16,24 @@ pub struct Graph {
     nodes: Vec<Node>,
     links: Vec<Link>,
     buckets: Vec<u32>,
+    /// What new nodes are attributed to.
+    origin: Origin,
 }
+
+/// A place in the source, by a number that the maker of the graph gives it; 0 for none.
+pub type Origin = u32;
 
 #[derive(Clone, Copy)]
 struct Link {
     hash: u32,
     next: u32,
+    origin: Origin,
     constant: bool,
 }
 
 impl Default for Graph {
     fn default() -> Self {
-        let mut graph = Self { nodes: Vec::new(), links: Vec::new(), buckets: vec![END; 256] };
+        let mut graph = Self { nodes: Vec::new(), links: Vec::new(), buckets: vec![END; 256], origin: 0 };
         // `Ref::TRUE` is node 0.
         graph.node(Op::Const(1), Scalar::BOOL, &[]);
         graph
@@ -45,6 +51,15 @@ impl Graph {
 
     pub fn ids_from(&self, first: usize) -> impl DoubleEndedIterator<Item = NodeId> + use<> {
         (first as u32..self.nodes.len() as u32).map(NodeId)
+    }
+
+    pub fn origin(&self, id: NodeId) -> Origin {
+        self.links[id.index()].origin
+    }
+
+    /// Holds for the nodes made from now on.
+    pub fn set_origin(&mut self, origin: Origin) {
+        self.origin = origin;
     }
 
     /// The node as given, with no folding.
@@ -128,7 +143,7 @@ impl Graph {
         };
         let id = self.nodes.len() as u32;
         let slot = hash as usize & (self.buckets.len() - 1);
-        self.links.push(Link { hash, next: self.buckets[slot], constant });
+        self.links.push(Link { hash, next: self.buckets[slot], origin: self.origin, constant });
         self.nodes.push(node);
         self.buckets[slot] = id;
         NodeId(id)

@@ -16,6 +16,6 @@ mod vector;
 
 pub use algebra::Term;
 pub use function::{Function, Signature};
-pub use graph::{Graph, NodeMap};
+pub use graph::{Graph, NodeMap, Origin};
 pub use integer::{IntOp, IntTest, low_bits, sign_extend};
 pub use node::{Conversion, FloatTest, Node, NodeId, Op, Ref, Rigor, Scalar, Type};

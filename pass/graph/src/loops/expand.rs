@@ -47,6 +47,7 @@ pub(crate) fn expand_where<'a>(
     // Slopes cannot be traced back to the inputs through a loop that is left for later.
     let mut is_traceable = true;
     for &id in &live {
+        graph.set_origin(old.origin(id));
         let node = Node { args: old[id].args.map(|arg| image.translate(arg)), ..old[id] };
         match source.loop_at(id).filter(|looped| !looped.is_expanded() && is_chosen(looped)) {
             Some(looped) => {

@@ -106,6 +106,7 @@ impl<'a> Reach<'a> {
         let (old, mut graph, mut loops) = (&self.kernel.graph, Graph::default(), Vec::new());
         let mut image = NodeMap::new(old, Ref::TRUE);
         for id in self.nodes() {
+            graph.set_origin(old.origin(id));
             let mut node = Node { args: old[id].args.map(|arg| image.translate(arg)), ..old[id] };
             if let Some(((operands, inner), looped)) = self.inner.get(&id).zip(self.kernel.loop_at(id)) {
                 let mut kept = vec![Ref::TRUE; operands.len()];

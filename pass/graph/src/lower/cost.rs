@@ -2,11 +2,11 @@
 
 use super::fuse::Fusion;
 use super::schedule::spill_traffic;
-use super::timing::latency;
+use super::timing::{earliest_starts, latency};
 use super::{Routine, Step};
 use crate::Machine;
 use crate::accumulate::Piece;
-use crate::expr::{Function, Graph, Node, NodeMap, Op, Ref};
+use crate::expr::{Function, Graph, Node, Op, Ref};
 use crate::linearize::Linearized;
 
 pub(crate) struct CostModel {
@@ -56,14 +56,14 @@ pub(crate) fn routine_cost(routine: &Routine, machine: &Machine) -> f64 {
 /// In cycles.
 fn critical_path(routine: &Routine) -> u32 {
     let graph = &routine.graph;
-    let mut ready = NodeMap::new(graph, 0);
-    for id in routine.computed() {
-        ready[id] = latency(&graph[id])
-            + graph[id].operands().map(|operand| ready[operand.node()]).max().unwrap_or(0);
-    }
+    let starts = earliest_starts(graph, &Vec::from_iter(routine.computed()));
     let written =
         routine.steps.iter().filter(|step| !matches!(step, Step::FallBack(_))).flat_map(Step::operands);
-    written.map(|value| ready[value.node()]).max().unwrap_or(0)
+    written
+        .filter(|&value| !graph.is_constant(value))
+        .map(|value| starts[value.node()] + latency(&graph[value]))
+        .max()
+        .unwrap_or(0)
 }
 
 pub(super) fn instruction_cost(node: &Node) -> f64 {

@@ -4,6 +4,7 @@ mod classes;
 mod order;
 mod search;
 
+pub(crate) use order::bounded_pivot_order;
 pub use order::{Order, pivot_order};
 
 use crate::Options;

@@ -27,7 +27,7 @@ pub fn pivot_order(linearized: &Linearized, order: Order, pre_eliminate: bool) -
 }
 
 /// As [`pivot_order`], giving up once it has tracked `work_limit` edge products.
-pub(super) fn bounded_pivot_order(
+pub(crate) fn bounded_pivot_order(
     linearized: &Linearized,
     order: Order,
     pre_eliminate: bool,

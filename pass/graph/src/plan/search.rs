@@ -23,6 +23,7 @@ pub(super) fn search(linearized: &mut Linearized, options: &Options, effort: u8)
     if effort > 0 && scorer.linearized.intermediates > 0 {
         let budget = budget(scorer.linearized.intermediates, scorer.least_work) << (2 * (effort - 1));
         let mut rng = Rng::with_seed(1);
+        scorer.expected = scorer.spent + budget;
         let mut round = |field: &mut Vec<Candidate>, moves: Moves, work: usize| {
             let share = work / field.len();
             field
@@ -39,6 +40,7 @@ pub(super) fn search(linearized: &mut Linearized, options: &Options, effort: u8)
             round(&mut field, Moves::Any, budget / 4);
         }
     }
+    options.progress.inspect(|report| report(1.0));
     champion.1
 }
 
@@ -92,6 +94,8 @@ struct Scorer<'a> {
     accumulator: Accumulator,
     model: CostModel,
     spent: usize,
+    /// What will have been spent by the end, once that is known.
+    expected: usize,
     /// The work of the quickest plan so far.
     least_work: usize,
 }
@@ -105,6 +109,7 @@ impl<'a> Scorer<'a> {
             accumulator: Accumulator::default(),
             model,
             spent: 0,
+            expected: usize::MAX,
             least_work: usize::MAX,
         }
     }
@@ -122,6 +127,7 @@ impl<'a> Scorer<'a> {
     }
 
     fn score(&mut self, candidate: &mut Candidate) {
+        self.options.progress.inspect(|report| report((self.spent as f64 / self.expected as f64).min(0.99)));
         let limit = self.work_limit();
         candidate.cost = match self.accumulator.run(self.linearized, &candidate.plan(), self.options, limit) {
             Some(accumulated) => {

@@ -54,7 +54,7 @@ impl Mark {
     }
 }
 
-fn is_call(instruction: Value<'_>) -> bool {
+pub fn is_call(instruction: Value<'_>) -> bool {
     matches!(instruction.opcode(), Some(LLVMCall | LLVMInvoke))
 }
 

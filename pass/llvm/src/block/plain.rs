@@ -131,5 +131,8 @@ fn request<'ctx>(
     let function = excerpt.copy();
     function.to_global().set_name(&format!("{name}.block"));
     let spec = Spec { words, alias: Some(name), ..Spec::default() };
-    Ok((Request { function, spec, place: last.frames(host).remove(0), is_mark: false }, order))
+    Ok((
+        Request { function, spec, place: last.frames(host).remove(0), source: crate::request::Source::Spec },
+        order,
+    ))
 }

@@ -21,7 +21,7 @@ pub fn emit<'ctx>(
     lanes: Option<(FunctionValue<'ctx>, usize)>,
 ) -> Result<FunctionValue<'ctx>> {
     let (context, function) = (module.get_context(), target.declare_entry(module, point));
-    let (builder, long) = (context.create_builder(), context.i64_type());
+    let (builder, long) = (context.create_builder(), super::declare::size_type(module));
     let [entry, test, group, alone, done] =
         ["entry", "test", "group", "alone", "done"].map(|name| context.append_basic_block(function, name));
     let count = function.get_first_param().expect("a batch has a count").into_int_value();
@@ -169,7 +169,8 @@ impl<'ctx> Emitter<'_, 'ctx> {
                 self.builder.build_store(self.advance(copy, offset)?, value)?;
             }
             if argument.by_reference {
-                arguments[argument.parameters.start] = copy.into();
+                let ty = arguments[argument.parameters.start].get_type().into_pointer_type();
+                arguments[argument.parameters.start] = self.builder.build_pointer_cast(copy, ty, "")?.into();
             }
             for (index, offset) in pieces {
                 let ty: BasicTypeEnum<'ctx> = arguments[index].get_type();

@@ -29,7 +29,7 @@ impl<'ctx> Emitter<'_, 'ctx> {
             .for_each(|operand| uses[operand.node()] += 1);
         let busiest =
             self.graph.ids().filter(|&id| uses[id] > MOST_USES && self.graph[id].ty.scalar.is_float());
-        let slots = busiest.map(|id| Ok((id.into(), self.stack_slot(self.llvm_type(self.graph[id].ty))?)));
+        let slots = busiest.map(|id| Ok((id.into(), self.stack_slot(self.llvm_type(self.graph[id].ty), 1)?)));
         Ok(Blocks(Some(slots.collect::<Result<_>>()?)))
     }
 

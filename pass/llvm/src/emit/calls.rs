@@ -8,8 +8,10 @@ use inkwell::types::{BasicMetadataTypeEnum, BasicType, BasicTypeEnum, FunctionTy
 use inkwell::values::{BasicMetadataValueEnum, BasicValueEnum, CallSiteValue, GlobalValue, PointerValue};
 
 use super::arithmetic::one_like;
+use super::declare::size_type;
 use super::routine::Emitter;
 use crate::import::intrinsic_name;
+use crate::target::device_maths;
 use crate::{Error, Result};
 
 impl<'ctx> Emitter<'_, 'ctx> {
@@ -27,7 +29,8 @@ impl<'ctx> Emitter<'_, 'ctx> {
             .take(function.signature().arity())
             .map(|operand| self.value(operand))
             .collect::<Result<_>>()?;
-        let partner = self.graph.sincos_partner(id);
+        let is_device = device_maths(&self.blueprint.target.processor.triple, function, false).is_some();
+        let partner = self.graph.sincos_partner(id).filter(|_| !is_device);
         let results = self.behind_gate(gate, |this| {
             if partner.is_none() {
                 return Ok(vec![this.maths(function, this.graph[id].ty.scalar, &operands)?]);
@@ -106,15 +109,18 @@ impl<'ctx> Emitter<'_, 'ctx> {
         let types: Vec<BasicTypeEnum<'ctx>> = operands.iter().map(BasicValueEnum::get_type).collect();
         let arguments: Vec<BasicMetadataValueEnum<'ctx>> =
             operands.iter().map(|&operand| operand.into()).collect();
-        if Intrinsic::find(&format!("llvm.{}", intrinsic_name(function))).is_some() {
+        let is_single = types.contains(&self.llvm_type(Scalar::F32));
+        let device = device_maths(&self.blueprint.target.processor.triple, function, is_single)
+            .filter(|_| !function.is_instruction());
+        if device.is_none() && Intrinsic::find(&format!("llvm.{}", intrinsic_name(function))).is_some() {
             let overloads =
                 if function.signature() == Signature::ExponentLast { &types[..] } else { &types[..1] };
             return self.intrinsic(intrinsic_name(function), overloads, &arguments);
         }
-        let suffix = if types.contains(&self.llvm_type(Scalar::F32)) { "f" } else { "" };
+        let suffix = if is_single { "f" } else { "" };
         let parameters: Vec<BasicMetadataTypeEnum<'ctx>> = types.into_iter().map(Into::into).collect();
         self.call_pure(
-            &format!("{}{suffix}", function.name()),
+            &device.unwrap_or_else(|| format!("{}{suffix}", function.name())),
             self.llvm_type(result).fn_type(&parameters, false),
             &arguments,
         )
@@ -149,7 +155,9 @@ impl<'ctx> Emitter<'_, 'ctx> {
             .get_function(name)
             .map(|function| function.as_global_value())
             .or(self.module.get_global(name));
-        if let Some(private) = namesake.filter(|&global| crate::ir::Value::from(global).is_private()) {
+        if let Some(private) =
+            namesake.filter(|&global| crate::ir::Value::from(global).is_private() && !name.starts_with("__"))
+        {
             private.set_name(&format!("{name}.private"));
         }
         let function =
@@ -205,7 +213,7 @@ impl<'ctx> Emitter<'_, 'ctx> {
     /// Stops the program, with a message where the target has a C library.
     pub fn abort(&mut self, message: &str, has_libc: bool) -> Result<()> {
         if has_libc {
-            let (int, long) = (self.context.i32_type(), self.context.i64_type());
+            let (int, long) = (self.context.i32_type(), size_type(self.module));
             let text =
                 self.add_constant("crout.message", &self.context.const_string(message.as_bytes(), false));
             let write = long.fn_type(
@@ -217,8 +225,8 @@ impl<'ctx> Emitter<'_, 'ctx> {
                 write,
                 &[
                     int.const_int(2, false).into(),
-                    text.as_pointer_value().into(),
-                    self.word(message.len() as u64).into(),
+                    text.into(),
+                    long.const_int(message.len() as u64, false).into(),
                 ],
             )?;
             self.call_c("abort", self.context.void_type().fn_type(&[], false), &[])?;

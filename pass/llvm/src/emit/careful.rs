@@ -10,6 +10,7 @@ use super::routine::{Emitter, llvm_type};
 use super::{Blueprint, Exits};
 use crate::function::Extra;
 use crate::import::parse_module;
+use crate::ir::Layout;
 use crate::{Error, Result};
 
 /// The columns that `sweep.ll` carries at once.
@@ -52,9 +53,8 @@ pub fn emit<'ctx>(
         function.get_params().split_off(function.count_params() as usize - careful.saved.len());
     let (int, float) =
         (emitter.context.i32_type(), emitter.llvm_type(careful.routine.entry_type).into_float_type());
-    let partials = emitter.builder.build_alloca(float.array_type(careful.partials as u32), "partials")?;
-    let slots =
-        emitter.builder.build_alloca(float.vec_type(LANES).array_type(careful.slots as u32), "slots")?;
+    let partials = emitter.stack_slot(float.array_type(careful.partials as u32).into(), 1)?;
+    let slots = emitter.stack_slot(float.vec_type(LANES).array_type(careful.slots as u32).into(), 1)?;
     emitter.run_steps(0..careful.routine.steps.len(), Some(partials))?;
 
     let index = |value: u32| int.const_int(value.into(), false);
@@ -75,18 +75,11 @@ pub fn emit<'ctx>(
     );
     let (places, place_count) = places(&emitter, careful);
     let (matrices, pointer) = (emitter.matrices(), partials.get_type());
-    let arrays = emitter.stack_slot(pointer.array_type(matrices.len() as u32).into())?;
-    for (offset, matrix) in (0..).step_by(8).zip(matrices) {
+    let arrays = emitter.stack_slot(pointer.array_type(matrices.len() as u32).into(), 1)?;
+    for (offset, matrix) in (0..).step_by(Layout::of(module).pointer_bytes() as usize).zip(matrices) {
         emitter.builder.build_store(emitter.advance(arrays, offset)?, matrix)?;
     }
-    let pointers = [
-        steps.as_pointer_value(),
-        partials,
-        slots,
-        rows.as_pointer_value(),
-        arrays,
-        places.unwrap_or(pointer.const_null()),
-    ];
+    let pointers = [steps, partials, slots, rows, arrays, places.unwrap_or(pointer.const_null())];
     let sizes = [(Extra::Leading, 0), (Extra::Stride, 1)]
         .map(|(extra, otherwise)| emitter.size(&extra).unwrap_or(emitter.word(otherwise)));
     let counts = [
@@ -125,7 +118,7 @@ fn places<'ctx>(
         &format!("{}.places", emitter.blueprint.target.symbol),
         &emitter.context.i64_type().const_array(&numbers),
     );
-    (Some(table.as_pointer_value()), places.len())
+    (Some(table), places.len())
 }
 
 /// The module's copy of `sweep.ll` for these types.

@@ -6,12 +6,12 @@ use inkwell::AddressSpace;
 use inkwell::attributes::{Attribute, AttributeLoc};
 use inkwell::builder::Builder;
 use inkwell::module::{Linkage, Module};
-use inkwell::types::{BasicMetadataTypeEnum, BasicType, BasicTypeEnum, FunctionType};
+use inkwell::types::{BasicMetadataTypeEnum, BasicType, BasicTypeEnum, FunctionType, IntType};
 use inkwell::values::{BasicMetadataValueEnum, BasicValueEnum, FunctionValue};
 
 use crate::Result;
 use crate::function::Extra;
-use crate::ir::Value;
+use crate::ir::{Layout, Value};
 use crate::signature::Signature;
 use crate::target::Processor;
 
@@ -92,7 +92,7 @@ impl<'ctx> Target<'ctx> {
             Feed::Extra(number)
                 if matches!(self.extras[number], Extra::Count | Extra::Stride | Extra::Leading) =>
             {
-                module.get_context().i64_type().into()
+                size_type(module).into()
             }
             Feed::Extra(_) => module.get_context().ptr_type(AddressSpace::default()).into(),
         }
@@ -196,6 +196,12 @@ impl<'ctx> Target<'ctx> {
         // Tables that can unwind from any instruction, for exceptions and profilers alike.
         add_attribute(module, function, "uwtable", 2);
     }
+}
+
+/// `size_t`
+pub fn size_type<'ctx>(module: &Module<'ctx>) -> IntType<'ctx> {
+    let context = module.get_context();
+    if Layout::of(module).pointer_bytes() == 4 { context.i32_type() } else { context.i64_type() }
 }
 
 fn function_type<'ctx>(

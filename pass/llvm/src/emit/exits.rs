@@ -136,8 +136,9 @@ impl<'ctx> Emitter<'_, 'ctx> {
             BasicTypeEnum::StructType(ty) => ty.get_field_types(),
             BasicTypeEnum::ArrayType(ty) => vec![ty.get_element_type(); ty.len() as usize],
             BasicTypeEnum::VectorType(ty) => vec![ty.get_element_type(); ty.get_size() as usize],
-            BasicTypeEnum::PointerType(_) => {
-                return Ok(self.pointer(*scalars.next().expect("each scalar is returned"))?.into());
+            BasicTypeEnum::PointerType(ty) => {
+                let pointer = self.pointer(*scalars.next().expect("each scalar is returned"))?;
+                return Ok(self.builder.build_pointer_cast(pointer, ty, "")?.into());
             }
             _ => {
                 let value = self.value(*scalars.next().expect("each scalar is returned"))?;

@@ -114,14 +114,16 @@ pub fn add_table<'ctx>(module: &Module<'ctx>, kernel: Value<'ctx>, name: &str, n
     let int = module.get_context().i32_type();
     let contents = int
         .const_array(&numbers.iter().map(|&number| int.const_int(number as u64, false)).collect::<Vec<_>>());
-    let table = module.add_global(contents.get_type(), None, "");
+    let table = module.add_global(contents.get_type(), super::routine::constant_space(module), "");
     table.set_initializer(&contents);
     table.set_constant(true);
     table.set_linkage(linkage_beside(kernel));
     // A declaration may count on the alignment that C gives an array.
     table.set_alignment(16);
     if let Some(declared) = declared {
-        declared.as_pointer_value().replace_all_uses_with(table.as_pointer_value());
+        declared.as_pointer_value().replace_all_uses_with(
+            table.as_pointer_value().const_cast(declared.as_pointer_value().get_type()),
+        );
         // SAFETY: it has no uses left, and no handle to it outlives this.
         unsafe { declared.delete() };
     }

@@ -11,13 +11,14 @@ use inkwell::builder::Builder;
 use inkwell::context::ContextRef;
 use inkwell::module::{Linkage, Module};
 use inkwell::types::{BasicTypeEnum, VectorType};
-use inkwell::values::{BasicValue, BasicValueEnum, FunctionValue, IntValue, PointerValue};
+use inkwell::values::{BasicValue, BasicValueEnum, FunctionValue, GlobalValue, IntValue, PointerValue};
 use rustc_hash::FxHashMap;
 
 use super::batch::displace;
 use super::{Blueprint, Exits};
 use crate::Result;
 use crate::function::Extra;
+use crate::target::{architecture, triple_of};
 
 pub struct Emitter<'a, 'ctx> {
     pub module: &'a Module<'ctx>,
@@ -82,12 +83,20 @@ impl<'a, 'ctx> Emitter<'a, 'ctx> {
 
     /// The stride or the leading dimension, if the function takes it.
     pub fn size(&self, wanted: &Extra) -> Option<IntValue<'ctx>> {
-        self.blueprint
-            .target
-            .extras
-            .iter()
-            .position(|extra| extra == wanted)
-            .map(|number| self.extra(number).into_int_value())
+        self.blueprint.target.extras.iter().position(|extra| extra == wanted).and_then(|number| {
+            self.builder
+                .build_int_z_extend_or_bit_cast(
+                    self.extra(number).into_int_value(),
+                    self.context.i64_type(),
+                    "",
+                )
+                .ok()
+        })
+    }
+
+    /// The same address as a pointer that can reach any memory of a GPU.
+    pub fn generic(&self, pointer: PointerValue<'ctx>) -> Result<PointerValue<'ctx>> {
+        Ok(self.builder.build_pointer_cast(pointer, self.context.ptr_type(AddressSpace::default()), "")?)
     }
 
     /// The arrays of the result.
@@ -153,7 +162,7 @@ impl<'a, 'ctx> Emitter<'a, 'ctx> {
         let entry_size = self.routine.entry_type.bytes();
         if self.routine.steps.iter().any(|step| matches!(step, Step::Store(store) if store.when != Ref::TRUE))
         {
-            self.sink = Some(self.stack_slot(self.context.i128_type().into())?);
+            self.sink = Some(self.stack_slot(self.context.i128_type().into(), 1)?);
         }
         let blocks = self.plan_blocks()?;
         for (at, step) in self.routine.steps[steps].iter().enumerate() {
@@ -196,7 +205,14 @@ impl<'a, 'ctx> Emitter<'a, 'ctx> {
             _ if self.values.contains_key(&own) => return Ok(()),
             Op::Argument { index, part } => {
                 let parameter = self.function.get_nth_param(index).expect("the kernel has this parameter");
-                scalars_of(&self.builder, parameter)?[part as usize]
+                match scalars_of(&self.builder, parameter)?[part as usize] {
+                    // A stride is a `size_t`, which may be narrower than the graph's addresses.
+                    BasicValueEnum::IntValue(int) => self
+                        .builder
+                        .build_int_z_extend_or_bit_cast(int, self.llvm_type(node.ty).into_int_type(), "")?
+                        .into(),
+                    other => other,
+                }
             }
             Op::Variable(number) | Op::Saved(number) => self.variables[number as usize],
             Op::Result(number) => self.results[&a.node()][number as usize],
@@ -237,7 +253,7 @@ impl<'a, 'ctx> Emitter<'a, 'ctx> {
             _ => self.arithmetic(id)?,
         };
         match value {
-            BasicValueEnum::PointerValue(pointer) => drop(self.pointers.insert(own, pointer)),
+            BasicValueEnum::PointerValue(pointer) => drop(self.pointers.insert(own, self.generic(pointer)?)),
             _ => drop(self.values.insert(own, value)),
         }
         Ok(())
@@ -303,7 +319,7 @@ impl<'a, 'ctx> Emitter<'a, 'ctx> {
     }
 
     /// In the entry block, where it costs nothing.
-    pub fn stack_slot(&self, ty: BasicTypeEnum<'ctx>) -> Result<PointerValue<'ctx>> {
+    pub fn stack_slot(&self, ty: BasicTypeEnum<'ctx>, alignment: u32) -> Result<PointerValue<'ctx>> {
         let (builder, entry) = (
             self.context.create_builder(),
             self.function.get_first_basic_block().expect("the function has a body"),
@@ -312,15 +328,16 @@ impl<'a, 'ctx> Emitter<'a, 'ctx> {
             Some(first) => builder.position_before(&first),
             None => builder.position_at_end(entry),
         }
-        Ok(builder.build_alloca(ty, "")?)
+        let slot = builder.build_alloca(ty, "")?;
+        let alloca = slot.as_instruction().expect("a slot is an instruction");
+        let natural = alloca.get_alignment().expect("a slot has an alignment");
+        alloca.set_alignment(natural.max(alignment)).expect("a slot has an alignment");
+        Ok(builder.build_pointer_cast(slot, self.context.ptr_type(AddressSpace::default()), "")?)
     }
 
     /// Bytes that stand for an object of the source's, which may have been aligned for any vector.
     pub fn aligned_slot(&self, size: u32) -> Result<PointerValue<'ctx>> {
-        let slot = self.stack_slot(self.context.i8_type().array_type(size).into())?;
-        let alloca = slot.as_instruction().expect("a slot is an instruction");
-        alloca.set_alignment(size.next_power_of_two().min(64)).expect("a slot has an alignment");
-        Ok(slot)
+        self.stack_slot(self.context.i8_type().array_type(size).into(), size.next_power_of_two().min(64))
     }
 
     pub fn word(&self, value: u64) -> IntValue<'ctx> {
@@ -349,24 +366,28 @@ impl<'a, 'ctx> Emitter<'a, 'ctx> {
     /// Where a load goes when its gate is closed.
     fn zeros(&self) -> PointerValue<'ctx> {
         const NAME: &str = "crout.zeros";
-        let zeros = self
-            .module
-            .get_global(NAME)
-            .unwrap_or_else(|| self.add_constant(NAME, &self.context.i128_type().const_zero()));
-        zeros.as_pointer_value()
+        let known = self.module.get_global(NAME).map(generic_address);
+        known.unwrap_or_else(|| self.add_constant(NAME, &self.context.i128_type().const_zero()))
     }
 
-    pub fn add_constant(
-        &self,
-        name: &str,
-        value: &dyn BasicValue<'ctx>,
-    ) -> inkwell::values::GlobalValue<'ctx> {
-        let global = self.module.add_global(value.as_basic_value_enum().get_type(), None, name);
+    pub fn add_constant(&self, name: &str, value: &dyn BasicValue<'ctx>) -> PointerValue<'ctx> {
+        let global =
+            self.module.add_global(value.as_basic_value_enum().get_type(), constant_space(self.module), name);
         global.set_initializer(value);
         global.set_constant(true);
         global.set_linkage(Linkage::Private);
-        global
+        generic_address(global)
     }
+}
+
+/// The address space of constants, where the generic one cannot hold them.
+pub fn constant_space(module: &Module<'_>) -> Option<AddressSpace> {
+    (architecture(&triple_of(module)) == "amdgcn").then(|| 1u16.into())
+}
+
+fn generic_address(global: GlobalValue<'_>) -> PointerValue<'_> {
+    let address = global.as_pointer_value();
+    address.const_cast(address.get_type().get_context().ptr_type(AddressSpace::default()))
 }
 
 pub fn llvm_type(context: ContextRef<'_>, Type { scalar, lanes }: Type) -> BasicTypeEnum<'_> {

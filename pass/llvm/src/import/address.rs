@@ -21,6 +21,10 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             }))
             .collect();
         };
+        if self.setting.layout.is_narrow_pointer(ty) {
+            let bits = self.load_scalar(pointer, Scalar::Int(32), true)?;
+            return Ok(self.widen_pointer(&bits));
+        }
         let datum = self.load_scalar(
             pointer,
             if scalar.is_float() { scalar } else { int_of(scalar.bytes()) },
@@ -41,6 +45,10 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                 self.store(&member, ty.member(index), datum.lane(index))
             });
         };
+        if self.setting.layout.is_narrow_pointer(ty) {
+            let bits = self.narrow_pointer(datum);
+            return self.store_scalar(pointer, Scalar::Int(32), &bits);
+        }
         self.store_scalar(pointer, scalar, datum)
     }
 

@@ -133,7 +133,9 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             Callee::Mark(mark)
         } else if is_always_called(&symbol) {
             Callee::Unknown
-        } else if let Some(maths) = Maths::named(&symbol).filter(|_| is_borrowed) {
+        } else if let Some(maths) = Maths::named(&symbol)
+            .filter(|_| is_borrowed || crate::target::device_maths_stem(&symbol).is_some())
+        {
             Callee::Maths(maths)
         } else if let Some(name) = symbol.strip_prefix("llvm.") {
             Callee::Intrinsic(name.into())

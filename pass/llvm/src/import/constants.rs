@@ -140,6 +140,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             return Ok((offset, 1, Datum::int(8, 0)));
         }
         let datum = self.constant(value)?;
+        let datum = if layout.is_narrow_pointer(value.ty()) { self.narrow_pointer(&datum) } else { datum };
         Ok((
             start,
             size,
@@ -157,7 +158,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
 pub fn is_only_read(address: Value<'_>) -> bool {
     address.users().into_iter().all(|user| match user.opcode() {
         Some(LLVMOpcode::LLVMLoad) => !user.is_volatile(),
-        Some(LLVMOpcode::LLVMGetElementPtr) => is_only_read(user),
+        Some(LLVMOpcode::LLVMGetElementPtr | LLVMOpcode::LLVMAddrSpaceCast) => is_only_read(user),
         Some(LLVMOpcode::LLVMCall) => {
             user.callee().name().starts_with("llvm.memcpy") && user.operand(0) != address
         }

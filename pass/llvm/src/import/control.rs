@@ -206,6 +206,9 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             let step = || {
                 *self.calls.last_mut().expect("a call is under way") = instruction;
                 self.charge(1)?;
+                if self.setting.traces_lines {
+                    self.trace_line();
+                }
                 let result = match phis.next() {
                     Some(value) => value,
                     None if instruction == terminator && instruction.opcode() != Some(LLVMInvoke) => {

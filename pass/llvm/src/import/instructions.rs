@@ -184,6 +184,19 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                 };
                 self.lanes(ty, operands, |this, x| this.int_to_float(conversion, &x[0], lane_type()?))
             }
+            LLVMAddrSpaceCast => Ok(operands[0].clone()),
+            LLVMPtrToInt | LLVMPtrToAddr
+                if lane_type()?.bits() == 32
+                    && self.setting.layout.is_narrow_pointer(value.operand(0).ty().lane()) =>
+            {
+                self.lanes(ty, operands, |this, x| Ok(this.narrow_pointer(&x[0])))
+            }
+            LLVMIntToPtr
+                if value.operand(0).ty().lane().scalar() == Some(Scalar::Int(32))
+                    && self.setting.layout.is_narrow_pointer(ty.lane()) =>
+            {
+                self.lanes(ty, operands, |this, x| Ok(this.widen_pointer(&x[0])))
+            }
             LLVMTrunc | LLVMZExt | LLVMSExt | LLVMPtrToInt | LLVMPtrToAddr | LLVMIntToPtr => {
                 self.lanes(ty, operands, |this, x| {
                     Ok(this.resize(&x[0], lane_type()?.bits(), opcode == LLVMSExt))

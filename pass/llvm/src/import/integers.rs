@@ -16,6 +16,9 @@ impl Evaluator<'_, '_> {
     }
 
     fn symbolic_int_op(&mut self, op: IntOp, a: &Datum, b: &Datum) -> Datum {
+        if let Some(result) = self.narrow_pointer_op(op, a, b) {
+            return result;
+        }
         let (a, b) = match (self.as_integer(a), self.as_integer(b), op) {
             (Some(a), Some(b), _) => (a, b),
             // Bit fields are set one at a time, in a word that starts out undefined.
@@ -48,6 +51,11 @@ impl Evaluator<'_, '_> {
     pub(super) fn int_test(&mut self, test: IntTest, a: &Datum, b: &Datum) -> Datum {
         if let (&Datum::Int { bits, value: x }, &Datum::Int { value: y, .. }) = (a, b) {
             return Datum::int(1, test.apply(bits, x, y).into());
+        }
+        if let (Some(a), Some(b), IntTest::Eq | IntTest::UnsignedLt) =
+            (self.whole_pointer(a), self.whole_pointer(b), test)
+        {
+            return self.int_test(test, &a, &b);
         }
         let Some((a, b)) = self.as_integer(a).zip(self.as_integer(b)) else { return Datum::Undefined };
         if let Some(outcome) = self.decide(test, a, b) {

@@ -59,6 +59,9 @@ impl Maths {
             .and_then(|rest| rest.split_once('_'))
             .filter(|(shape, _)| shape.contains('N') && shape.ends_with('v'));
         let symbol = variant.map_or(symbol, |(_, name)| name);
+        if let Some(stem) = crate::target::device_maths_stem(symbol) {
+            return [Some(stem), stem.strip_suffix('f')].into_iter().flatten().find_map(Self::with_stem);
+        }
         let name = symbol.strip_prefix("__").and_then(|name| name.strip_suffix("_finite")).unwrap_or(symbol);
         let is_c_name = |stem: &&str| {
             !matches!(*stem, "powi" | "fmuladd" | "sincospi")

@@ -30,6 +30,8 @@ mod loops;
 mod maths;
 mod memory;
 mod merge;
+mod narrow;
+mod origins;
 mod paths;
 mod places;
 mod rounding;
@@ -61,7 +63,7 @@ use crate::ir::{Layout, Type, Value};
 use crate::options::Limits;
 use crate::rule::Rule;
 use crate::signature::Signature;
-use crate::{Error, Result};
+use crate::{Error, Location, Result};
 use body::Body;
 use datum::Datum;
 use facts::Facts;
@@ -77,6 +79,8 @@ pub struct Setting<'a, 'ctx> {
     pub limits: &'a Limits,
     pub is_strict: bool,
     pub is_fortran: bool,
+    /// Whether to attribute each node to its source line.
+    pub traces_lines: bool,
     pub rules: &'a [Rule<'ctx>],
     pub library: &'a Library<'ctx>,
 }
@@ -89,6 +93,8 @@ pub struct Imported<'ctx> {
     pub foreign: Vec<Foreign<'ctx>>,
     /// The numbers of the rules that were applied.
     pub rules: BTreeSet<usize>,
+    /// What the nodes' origins number, from 1.
+    pub lines: Vec<Location>,
 }
 
 /// What is differentiated, and where its inputs and outputs are.
@@ -119,8 +125,8 @@ pub fn import<'ctx>(setting: &Setting<'_, 'ctx>, subject: Subject<'_>) -> Result
         seen.extend(evaluator.precisions_seen);
         let error = match result {
             Ok(kernel) if fits => {
-                let Evaluator { symbols, foreign, rules_used: rules, .. } = evaluator;
-                return Ok(Imported { kernel, symbols, foreign, rules });
+                let Evaluator { symbols, foreign, rules_used: rules, lines, .. } = evaluator;
+                return Ok(Imported { kernel, symbols, foreign, rules, lines: lines.list });
             }
             Ok(_) => crate::signature::mixed_precision(),
             Err(error) if error.kind() == crate::Kind::Limit => return Err(error),
@@ -216,6 +222,7 @@ struct Evaluator<'a, 'ctx> {
     /// The float types with which the inputs and outputs were accessed.
     precisions_seen: FxHashSet<Scalar>,
 
+    lines: origins::Lines<'ctx>,
     steps: u64,
     /// The instruction under way in each call.
     calls: Vec<Value<'ctx>>,
@@ -278,6 +285,7 @@ impl<'a, 'ctx> Evaluator<'a, 'ctx> {
             origins: FxHashMap::default(),
             placeholders: Vec::new(),
             precisions_seen: FxHashSet::default(),
+            lines: origins::Lines::default(),
             steps: 0,
             load_log: Vec::new(),
             wants_pointer: false,

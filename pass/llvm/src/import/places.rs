@@ -4,7 +4,7 @@ use super::memory::{Object, ObjectId, Origin, Reach, Window};
 use super::{Datum, Evaluator, Path, with_stack};
 use crate::{Error, Result};
 use crout_graph::GuardAction;
-use crout_graph::expr::{IntOp, IntTest, Op, Ref, Scalar};
+use crout_graph::expr::{IntOp, IntTest, Node, Op, Ref, Scalar};
 use rustc_hash::FxHashMap;
 use smallvec::{SmallVec, smallvec};
 
@@ -117,7 +117,10 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                 )
                 .help("use an index"));
             }
-            op => {
+            _ => {
+                // A narrow pointer is extended from wherever it came.
+                let Node { op, args: [_, b, _], .. } =
+                    if matches!(node.op, Op::Convert(_)) { self.graph[a] } else { node };
                 let reach = match op {
                     _ if self.block.is_some() => Reach::Own,
                     Op::Argument { .. } => Reach::Own,

@@ -131,7 +131,7 @@ impl<'ctx> Type<'ctx> {
     }
 }
 
-/// Sizes and offsets, for a little-endian target with 64-bit pointers.
+/// Sizes and offsets, for a little-endian target.
 pub struct Layout(TargetData);
 
 impl Layout {
@@ -141,7 +141,20 @@ impl Layout {
 
     pub fn is_supported(&self) -> bool {
         let order = self.0.get_byte_ordering();
-        order == inkwell::targets::ByteOrdering::LittleEndian && self.0.get_pointer_byte_size(None) == 8
+        order == inkwell::targets::ByteOrdering::LittleEndian && matches!(self.pointer_bytes(), 4 | 8)
+    }
+
+    /// Of a generic pointer.
+    pub fn pointer_bytes(&self) -> u64 {
+        self.0.get_pointer_byte_size(None).into()
+    }
+
+    pub fn is_narrow_pointer(&self, ty: Type<'_>) -> bool {
+        ty.is_pointer() && self.stored_size(ty) == 4
+    }
+
+    pub fn of(module: &inkwell::module::Module<'_>) -> Self {
+        Self::new(&module.get_data_layout().as_str().to_string_lossy())
     }
 
     /// The distance between array elements of a type; 0 for an opaque one.

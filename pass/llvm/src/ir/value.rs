@@ -154,6 +154,7 @@ impl<'ctx> Value<'ctx> {
         fn to_global(raw) -> GlobalValue<'ctx> = GlobalValue::new(raw);
 
         /// Of a global variable or a function.
+        fn set_callee(raw, callee: Self) -> () = LLVMSetOperand(raw, LLVMGetNumOperands(raw) as u32 - 1, callee.0);
         fn leave_comdat(raw) -> () = llvm_sys::comdat::LLVMSetComdat(raw, std::ptr::null_mut());
         /// Of a global: drops the promise that it ends up in the same shared object as its users.
         fn allow_preemption(raw) -> () = crout_allow_preemption(raw);

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use crout_graph::expr::Op;
+use crout_graph::expr::{Op, Scalar};
 use crout_graph::plan::Strategy;
 use crout_graph::{Guard, GuardAction, Kernel};
 
@@ -27,24 +27,9 @@ pub struct Design<'ctx> {
 
 impl<'ctx> Pipeline<'_, 'ctx> {
     pub(super) fn design_block(&self, outline: &Outline<'ctx>) -> Result<Design<'ctx>> {
-        let is_fortran = is_fortran(self.module, outline.host);
-        let layout = self.options.choices.layout(Product::Jacobian, is_fortran);
-        let (live_ins, (processor, options)) =
-            (outline.live_ins(&self.layout), self.target(outline.host, layout)?);
-        let import = |precision, overlap| {
-            let imported = self.import(
-                outline.function,
-                outline.host,
-                Subject::Block { live_ins: &live_ins, precision, overlap },
-            );
-            imported.map_err(|error: Error| {
- let error = error.or_at(outline.place().remove(0));
- if is_fortran && error.body().contains("whose length is known only at run time") {
-    return error.help("a section that is passed on is copied to such an array; give a mark its first element, as in `u(1, i)`");
- }
- error
-})
-        };
+        let layout = self.options.choices.layout(Product::Jacobian, is_fortran(self.module, outline.host));
+        let (processor, options) = self.target(outline.host, layout)?;
+        let import = |precision, overlap| self.import_block(outline, precision, overlap);
         let (mut usual, mut general, mut warning) =
             (import(outline.precision, Overlap::Guarded)?, None, None);
         if tests_overlap(&usual.kernel) {
@@ -61,7 +46,7 @@ impl<'ctx> Pipeline<'_, 'ctx> {
         }
         let handler =
             if usual.foreign.iter().any(|call| call.may_unwind) { outline.handler()? } else { None };
-        let name = format!("{}_block{}", base_name(&source_name(self.module, outline.host)), outline.number);
+        let name = self.block_name(outline);
         // Overlap is rare, so its code is not worth a search.
         let quickly = crout_graph::Options { strategy: Strategy::Search { effort: 0 }, ..options };
         let blueprint = |imported: &Imported<'ctx>, suffix: &str, options: &crout_graph::Options| {
@@ -87,6 +72,26 @@ impl<'ctx> Pipeline<'_, 'ctx> {
         };
         let general = general.map(|general| blueprint(&general, ".overlapping", &quickly));
         Ok(Design { usual: blueprint(&usual, "", &options), general, handler, rules: usual.rules, warning })
+    }
+
+    pub(super) fn block_name(&self, outline: &Outline<'ctx>) -> String {
+        format!("{}_block{}", base_name(&source_name(self.module, outline.host)), outline.number)
+    }
+
+    pub(super) fn import_block(
+        &self,
+        outline: &Outline<'ctx>,
+        precision: Option<Scalar>,
+        overlap: Overlap,
+    ) -> Result<Imported<'ctx>> {
+        let subject = Subject::Block { live_ins: &outline.live_ins(&self.layout), precision, overlap };
+        self.import(outline.function, outline.host, subject).map_err(|error: Error| {
+            let error = error.or_at(outline.place().remove(0));
+            if is_fortran(self.module, outline.host) && error.body().contains("whose length is known only at run time") {
+                return error.help("a section that is passed on is copied to such an array; give a mark its first element, as in `u(1, i)`");
+            }
+            error
+        })
     }
 
     pub(super) fn build_block(&self, outline: &Outline<'ctx>, design: Design<'ctx>) -> Result<BlockReport> {

@@ -43,6 +43,10 @@ impl<'ctx> Pipeline<'_, 'ctx> {
             machine: options.machine,
         };
         publish::check_names(self.module, &target, &[])?;
+        if self.layout.pointer_bytes() != 8 || crate::target::is_gpu(&target.processor.triple) {
+            return Err(Error::unsupported("an element for this target: the runtime is for 64-bit CPUs")
+                .help("generate `batch`"));
+        }
 
         let callee = original.to_function().expect("a kernel is a function");
         let (unpacker, sizes) =

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use clap::ValueEnum;
+use inkwell::module::Linkage;
 
 use super::functions::{self, Body, Job};
 use super::{Pipeline, Purpose};
@@ -12,7 +13,7 @@ use crate::import::{Imported, Subject};
 use crate::interface::Interface;
 use crate::ir::Value;
 use crate::names::{base_name, is_fortran, source_name};
-use crate::request::Request;
+use crate::request::{Request, Source};
 use crate::rule::Rule;
 use crate::signature::Signature;
 use crate::spec::{Intent, Spec};
@@ -31,7 +32,10 @@ pub struct Design<'ctx> {
 impl<'ctx> Pipeline<'_, 'ctx> {
     pub(super) fn design_kernel(&self, request: &Request<'ctx>, purpose: Purpose) -> Result<Design<'ctx>> {
         request.attempt(|| {
-            let (name, choices) = (request.name(self.module), request.spec.choices.or(&self.options.choices));
+            // The header has fixed the form of a call's result.
+            let general =
+                if request.source == Source::Call { &Choices::default() } else { &self.options.choices };
+            let (name, choices) = (request.name(self.module), request.spec.choices.or(general));
             let (signature, imported) = self.import_kernel(request)?;
             let job = Job {
                 request,
@@ -65,7 +69,7 @@ impl<'ctx> Pipeline<'_, 'ctx> {
             let name = request.name(self.module);
             let is_declared = |product: &Product| {
                 let symbol = product.symbol(&name);
-                request.is_mark
+                request.source == Source::Mark
                     && self.module.get_functions().any(|function| {
                         publish::declares(self.module, request.function, function.into(), &symbol)
                     })
@@ -111,7 +115,7 @@ impl<'ctx> Pipeline<'_, 'ctx> {
             function,
             spec: Spec { alias, choices, ..rule.spec.clone() },
             place: rule.callee.definition(),
-            is_mark: false,
+            source: Source::Spec,
         })
     }
 
@@ -134,18 +138,21 @@ impl<'ctx> Pipeline<'_, 'ctx> {
                 emitted.extend(
                     request
                         .attempt(|| self.build_function(function))?
-                        .map(|built| (function, built, *is_implied)),
+                        .map(|built| (function, built, *is_implied, request.source)),
                 );
             }
         }
         // Publishing erases declarations, which must not be looked at again.
-        for (design, function, is_implied) in emitted {
+        for (design, function, is_implied, source) in emitted {
             publish::publish(self.module, &design.target, function, is_implied);
+            if source == Source::Call {
+                function.set_linkage(Linkage::Internal);
+            }
             design.function.tables.iter().for_each(|(name, numbers)| {
                 publish::add_table(self.module, design.target.kernel, name, numbers)
             });
         }
-        let report = |(design, rules): (Design<'ctx>, Vec<String>)| {
+        let report = |((design, rules), request): ((Design<'ctx>, Vec<String>), &Request<'ctx>)| {
             let Design { interface, variables, functions, .. } = design;
             if purpose == Purpose::Check {
                 let alone = Target { extras: Vec::new(), ..functions[0].0.target.clone() };
@@ -172,9 +179,12 @@ impl<'ctx> Pipeline<'_, 'ctx> {
                 interface,
                 functions: functions.into_iter().map(|(design, _)| design.function).collect(),
                 rules,
+                is_marked_in_fortran: request.source == Source::Mark
+                    && is_fortran(self.module, request.function),
+                is_private: request.source == Source::Call,
             })
         };
-        designs.into_iter().zip(rules).map(report).collect()
+        designs.into_iter().zip(rules).zip(requests).map(report).collect()
     }
 
     fn build_function(

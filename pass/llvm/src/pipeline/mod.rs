@@ -10,15 +10,15 @@ use crout_graph::accumulate::Layout as Order;
 use crout_graph::placement::Leading;
 use inkwell::module::Module;
 
-use crate::choices::Product;
-use crate::import::{BitcodeSource, Imported, Library, Setting, Subject, import};
+use crate::choices::{Choices, Product};
+use crate::import::{BitcodeSource, Imported, Library, Overlap, Setting, Subject, import};
 use crate::ir::{Layout, Value};
 use crate::names::{self, demangle};
 use crate::request::{Request, requests};
 use crate::rule::{Rule, rules};
 use crate::spec::Spec;
 use crate::target::{Processor, triple_of};
-use crate::{Error, Options, Result, Summary, block, marks};
+use crate::{Error, Explained, Options, Result, Summary, block, marks};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Purpose {
@@ -81,6 +81,35 @@ pub(crate) fn run(
     Ok(Summary { kernels, blocks, has_rules: !pipeline.rules.is_empty(), notices })
 }
 
+/// How the dense Jacobian of each kernel and block would be made.
+pub(crate) fn explain(
+    module: &Module<'_>,
+    specs: &[Spec],
+    options: &Options,
+    libraries: BitcodeSource,
+) -> Result<Vec<Explained>> {
+    let mut pipeline = Pipeline { traces_lines: true, ..Pipeline::new(module, options, Some(libraries)) };
+    let plain = block::plain::requests(module, &options.blocks, &pipeline.layout, true)?;
+    let requests = requests(module, specs, plain.into_iter().map(|(request, _)| request).collect())?;
+    pipeline.find_rules(&requests, true)?;
+    let explain = |name: String, source, choices: &Choices, imported: Imported<'_>| {
+        let layout = choices.layout(Product::Jacobian, names::is_fortran(module, source));
+        let explanation =
+            crout_graph::explain::explain(&imported.kernel, &pipeline.target(source, layout)?.1);
+        Ok(Explained { name, explanation, lines: imported.lines })
+    };
+    let kernels = requests.iter().map(|request| {
+        let (_, imported) = request.attempt(|| pipeline.import_kernel(request))?;
+        explain(request.name(module), request.function, &request.spec.choices.or(&options.choices), imported)
+    });
+    let outlines = block::outline_all(module)?;
+    let blocks = outlines.iter().map(|outline| {
+        let imported = pipeline.import_block(outline, outline.precision, Overlap::Guarded)?;
+        explain(pipeline.block_name(outline), outline.host, &options.choices, imported)
+    });
+    kernels.chain(blocks).collect()
+}
+
 /// Adds the Jacobian functions to a module that a host compiler owns.
 ///
 /// # Safety
@@ -110,17 +139,19 @@ struct Pipeline<'a, 'ctx> {
     layout: Layout,
     library: Library<'ctx>,
     rules: Vec<Rule<'ctx>>,
+    traces_lines: bool,
 }
 
 impl<'a, 'ctx> Pipeline<'a, 'ctx> {
     fn new(module: &'a Module<'ctx>, options: &'a Options, libraries: Option<BitcodeSource>) -> Self {
-        let layout = Layout::new(&module.get_data_layout().as_str().to_string_lossy());
+        let layout = Layout::of(module);
         Self {
             module,
             options,
             layout,
             library: Library::new(module.get_context(), libraries),
             rules: Vec::new(),
+            traces_lines: false,
         }
     }
 
@@ -166,13 +197,26 @@ impl<'a, 'ctx> Pipeline<'a, 'ctx> {
         source: Value<'ctx>,
         subject: Subject<'_>,
     ) -> Result<Imported<'ctx>> {
-        let Self { module, options, layout, library, rules } = self;
+        let Self { module, options, layout, library, rules, traces_lines } = self;
         if !layout.is_supported() {
             return Err(Error::unsupported(format_args!("the target {}", triple_of(module)))
-                .help("use a little-endian target with 64-bit pointers"));
+                .help("use a little-endian target with pointers of 32 or 64 bits"));
         }
         let (limits, is_strict, is_fortran) =
             (&options.limits, options.is_strict(), names::is_fortran(module, source));
-        import(&Setting { module, kernel, layout, limits, is_strict, is_fortran, rules, library }, subject)
+        import(
+            &Setting {
+                module,
+                kernel,
+                layout,
+                limits,
+                is_strict,
+                is_fortran,
+                traces_lines: *traces_lines,
+                rules,
+                library,
+            },
+            subject,
+        )
     }
 }
