@@ -7,6 +7,7 @@ from pathlib import Path
 
 from .catalog import Kernel, load_kernels
 from .crout import Mode
+from .examples import EXAMPLE_SUITES, run_examples
 from .growth import measure_growth
 from .measure import Setup, measure
 from .paths import RELEASE
@@ -21,7 +22,7 @@ def main() -> int:
     kernels = load_kernels()
     options = parse_arguments(kernels)
     chosen = [kernels[name] for name in dict.fromkeys(options.kernels or kernels)]
-    suites = [SUITES[name] for name in options.suite]
+    suites = [SUITES[name] for name in options.suite if name in SUITES]
     toolchain = find_toolchain(options.cpu)
     needed = {peer.tool for suite in suites for peer in suite.peers}
     versions = install_tools(tool for tool in options.peers if tool in needed)
@@ -32,6 +33,9 @@ def main() -> int:
         setup = Setup(suite, toolchain, peers, options.jobs, options.crout.resolve(), modes)
         if members := [kernel for kernel in chosen if suite.name in kernel.suites]:
             passed &= run_suite(members, setup)
+    for name in options.suite:
+        if name in EXAMPLE_SUITES and not options.kernels:
+            passed &= run_examples(name)
     return 0 if passed else 1
 
 
@@ -59,9 +63,9 @@ def parse_arguments(kernels: Mapping[str, Kernel]) -> argparse.Namespace:
     parser.add_argument(
         "--suite",
         type=lambda text: text.split(","),
-        default=list(SUITES),
+        default=[*SUITES, *EXAMPLE_SUITES],
         metavar="A,B",
-        help=f"any of {', '.join(SUITES)}, or products for jvp and vjp (default: all)",
+        help=f"any of {', '.join([*SUITES, *EXAMPLE_SUITES])}, or products for jvp and vjp (default: all)",
     )
     parser.add_argument(
         "--cpu", default="native", metavar="NAME", help="the CPU to compile for (default: native)"
@@ -93,13 +97,15 @@ def parse_arguments(kernels: Mapping[str, Kernel]) -> argparse.Namespace:
     options = parser.parse_intermixed_args(list(attach_crout_flags(sys.argv[1:])))
     for kind, given, known in [
         ("kernel", options.kernels, list(kernels)),
-        ("suite", options.suite, list(SELECTIONS)),
+        ("suite", options.suite, [*SELECTIONS, *EXAMPLE_SUITES]),
         ("peer", options.peers, list(INSTALLERS)),
     ]:
         for name in given:
             if name not in known:
                 parser.error(f"unknown {kind} '{name}'; choose from {', '.join(known)}")
-    options.suite = list(dict.fromkeys(name for word in options.suite for name in SELECTIONS[word]))
+    options.suite = list(
+        dict.fromkeys(name for word in options.suite for name in SELECTIONS.get(word, [word]))
+    )
     for name in options.kernels:
         if not set(kernels[name].suites) & set(options.suite):
             parser.error(f"{name} runs only in these suites: {', '.join(kernels[name].suites)}")

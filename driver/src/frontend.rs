@@ -91,6 +91,16 @@ pub fn compile(language: Language, path: &Path, source: &Source, scratch: &Path)
         if language != Language::Fortran {
             command.arg("-MD").arg("-MF").arg(scratch.join(DEPENDENCIES));
             command.args(is_gpu(&triple).then_some("-nogpulib"));
+            if triple.starts_with("nvptx") {
+                // With no CUDA installed, clang assumes a version of PTX that is too old for any current GPU.
+                let is_recent = cpu.is_some_and(|cpu| cpu.chars().filter(char::is_ascii_digit).count() > 2);
+                command.args([
+                    "-Xclang",
+                    "-target-feature",
+                    "-Xclang",
+                    if is_recent { "+ptx88" } else { "+ptx80" },
+                ]);
+            }
             if source.target.is_some() && !has_c_library(language, source) {
                 command.args(["-nostdlibinc", "-isystem"]).arg(install::include_dir()?.join("freestanding"));
             }

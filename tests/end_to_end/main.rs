@@ -1,8 +1,10 @@
 //! Tests that run the driver and the plugin as a user would, then link and run what they generate.
 
 mod check;
+mod explain;
 mod headers;
 mod inputs;
+mod installed;
 mod languages;
 mod limits;
 mod products;

@@ -94,6 +94,13 @@ fn other_derivatives_and_batches() {
 }
 
 #[test]
+fn lambdas_and_functors() {
+    let flags = ["-I/usr/include/eigen3", "-Wall", "-Werror"];
+    through_driver("lambdas.cpp", &["--effort=0", "--layout=column-major"], &flags);
+    through_driver("lambdas.cpp", &["--effort=0"], &[&flags[..], &["-O2"]].concat());
+}
+
+#[test]
 fn marks_survive_an_optimiser_that_runs_first() {
     let (folder, include) = (Folder::new(), installed("--print-include-dir"));
     for file in ["calls.c", "blocks.c"] {

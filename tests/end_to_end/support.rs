@@ -20,6 +20,10 @@ impl Folder {
         Self(tempfile::tempdir().unwrap())
     }
 
+    pub fn under(parent: &str) -> Self {
+        Self(tempfile::tempdir_in(parent).unwrap())
+    }
+
     pub fn with(name: &str, contents: impl AsRef<[u8]>) -> Self {
         let folder = Self::new();
         folder.write(name, contents);

@@ -83,7 +83,8 @@ fn avx512_code_is_right_when_split_for_this_machine() {
 fn batches_on_neon_under_an_emulator() {
     let (folder, target) = (Folder::new(), "--target=aarch64-linux-gnu");
     folder.run("crout", &[&repository("tests/programs/batch.c"), target, "--effort=0", "-o", "batch.o"]);
-    folder.run("clang", &[target, "batch.o", "-lm", "-static", "-o", "batch"]);
+    let external = repository("tests/programs/external.c");
+    folder.run("clang", &[target, "batch.o", &external, "-lm", "-static", "-o", "batch"]);
     assert!(folder.run("qemu-aarch64", &["./batch"]).ends_with(" 0 wrong\n"));
 }
 
@@ -97,6 +98,74 @@ fn avx512_batches_are_right_when_split_for_this_machine() {
     };
     assert!(generate(&[]).contains("call <8 x double> @_ZGVeN8v_exp("));
     folder.write("wide.ll", generate(&["--no-vector-math"]).replace("x86-64-v4", "x86-64"));
-    folder.run("clang", &["wide.ll", "-lm", "-o", "batch"]);
+    folder.run("clang", &["wide.ll", &repository("tests/programs/external.c"), "-lm", "-o", "batch"]);
     assert!(folder.run("./batch", &[""; 0]).ends_with(" 0 wrong\n"));
+}
+
+/// Builds a program that checks itself for another target, and runs it there.
+fn run_elsewhere(file: &str, target: &str, level: &str, runner: &[&str]) {
+    let (folder, target) = (Folder::new(), format!("--target={target}"));
+    let path = repository(&format!("tests/programs/{file}"));
+    folder.run("crout", &[&path, &target, "--effort=0", "-o", "program.o", "--", level]);
+    let external = repository("tests/programs/external.c");
+    folder
+        .run("clang", &[&target, "-fuse-ld=lld", "program.o", &external, "-lm", "-static", "-o", "program"]);
+    assert!(folder.run(runner[0], &[&runner[1..], &["./program"]].concat()).ends_with(" 0 wrong\n"));
+}
+
+#[test]
+fn the_correctness_tests_on_aarch64_and_risc_v() {
+    for file in ["hard_inputs.c", "effects.c", "loops.c", "calls.c", "blocks.c", "products.c"] {
+        run_elsewhere(file, "aarch64-linux-gnu", "-O2", &["qemu-aarch64"]);
+    }
+    for file in ["hard_inputs.c", "batch.c"] {
+        run_elsewhere(file, "riscv64-linux-gnu", "-O2", &["qemu-riscv64"]);
+    }
+}
+
+#[test]
+fn webassembly_runs() {
+    let runner = ["node", "--no-warnings", &repository("tests/callers/wasi.mjs")];
+    for level in ["-O0", "-O2"] {
+        for file in ["pointers.c", "loops.c", "calls.c", "products.c"] {
+            run_elsewhere(file, "wasm32-wasi", level, &runner);
+        }
+    }
+}
+
+#[test]
+fn device_functions_assemble() {
+    let folder = Folder::new();
+    let ptxas = std::env::var("PTXAS").unwrap_or(repository("target/tools/ptxas"));
+    let assemblers = [
+        ("nvptx64-nvidia-cuda", "__nv_sin", vec![&ptxas[..], "-c", "-arch=sm_70"]),
+        (
+            "amdgcn-amd-amdhsa",
+            "__ocml_sin_f64",
+            vec!["llvm-mc", "-triple=amdgcn-amd-amdhsa", "-mcpu=gfx90a", "-filetype=obj"],
+        ),
+    ];
+    for (target, sine, assembler) in assemblers {
+        let (target, source) = (format!("--target={target}"), repository("benches/kernels/reproject.c"));
+        let common = [
+            "--kernel=reproject(in[12], out[2])",
+            "--generate=jacobian,sparse,batch,jvp",
+            "--effort=0",
+            "-o",
+            "device.s",
+        ];
+        let mut ways = Vec::from(["-O0", "-O2"].map(|level| vec![&source[..], &target, "--", level]));
+        // Bitcode that was made for the target names it.
+        folder.run(
+            "crout",
+            &[&source, &target, "--kernel=reproject(in[12], out[2]) as other", "-o", "device.bc"],
+        );
+        ways.push(vec!["device.bc", "--only-generated"]);
+        for way in ways {
+            folder.run("crout", &[&common[..], &way].concat());
+            let code = String::from_utf8(folder.read("device.s")).unwrap();
+            assert!(code.contains("reproject_jacobian_batch") && code.contains(sine));
+            folder.run(assembler[0], &[&assembler[1..], &["device.s", "-o", "device.o"]].concat());
+        }
+    }
 }

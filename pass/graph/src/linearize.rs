@@ -45,7 +45,7 @@ pub struct Linearized {
     /// The kernel, with the partials added to its graph.
     pub kernel: Kernel,
     pub intermediates: usize,
-    /// The node of each vertex; none for an input or a constant output.
+    /// The node of each vertex, if it has one. An input has that of its first user.
     pub nodes: Vec<Option<NodeId>>,
     /// Sorted by head; at most one between two vertices.
     pub edges: Vec<Edge>,
@@ -185,6 +185,9 @@ pub(crate) fn linearize_with(mut kernel: Kernel, care: Care, split_quotients: bo
         }
     }
     edges.sort_by_key(|edge| edge.to);
+    for edge in edges.iter().filter(|edge| edge.from.index() < kernel.inputs) {
+        nodes[edge.from.index()] = nodes[edge.from.index()].or(nodes[edge.to.index()]);
+    }
     let first_elimination_node = graph.node_count();
     Linearized {
         kernel,

@@ -3,7 +3,7 @@
 use inkwell::module::{Linkage, Module};
 use inkwell::values::{ArrayValue, AsValueRef};
 
-use llvm_sys::LLVMValueKind;
+use llvm_sys::{LLVMOpcode, LLVMValueKind};
 use rustc_hash::FxHashSet;
 
 use crate::error::{Frame, Location};
@@ -44,6 +44,31 @@ fn annotations<'ctx>(module: &Module<'ctx>) -> Vec<Value<'ctx>> {
 fn string_at(global: Value<'_>) -> Option<String> {
     let is_variable = global.kind() == LLVMValueKind::LLVMGlobalVariableValueKind;
     Some(is_variable.then(|| global.initializer())??.string()?.trim_end_matches('\0').to_owned())
+}
+
+/// Flang passes a literal as a copy, paired with its length. An optimiser makes a short copy one store.
+fn literal_at(pointer: Value<'_>) -> Option<String> {
+    match pointer.opcode() {
+        Some(LLVMOpcode::LLVMExtractValue) => literal_at(pointer.operand(0)),
+        Some(LLVMOpcode::LLVMInsertValue) => {
+            literal_at(pointer.operand(usize::from(pointer.indices() == [0])))
+        }
+        Some(LLVMOpcode::LLVMAlloca) => {
+            let is_copy =
+                |user: Value<'_>| crate::block::is_call(user) && user.callee().name().starts_with("llvm.mem");
+            let is_store = |user: Value<'_>| user.opcode() == Some(LLVMOpcode::LLVMStore);
+            let writes: Vec<_> =
+                pointer.users().into_iter().filter(|&user| is_copy(user) || is_store(user)).collect();
+            let [write] = writes[..] else { return None };
+            if is_copy(write) {
+                return string_at(write.operand(1));
+            }
+            let is_constant = write.operand(0).kind() == LLVMValueKind::LLVMConstantIntValueKind;
+            let bytes = is_constant.then(|| write.operand(0).small_int_constant().to_le_bytes())?;
+            Some(std::str::from_utf8(&bytes).ok()?.trim_end_matches('\0').to_owned())
+        }
+        _ => string_at(pointer),
+    }
 }
 
 fn spec_text(annotation: Value<'_>, prefix: &str) -> Option<String> {
@@ -111,7 +136,7 @@ pub fn calls_of<'ctx>(module: &Module<'ctx>, name: &str) -> Vec<Value<'ctx>> {
 fn take_from_body(call: Value<'_>) -> Result<Option<Mark<'_>>> {
     let function = call.block().function();
     let frames = call.frames(function);
-    let text = (call.argument_count() > 0).then(|| string_at(call.operand(0))).flatten();
+    let text = (call.argument_count() > 0).then(|| literal_at(call.operand(0))).flatten();
     let spec = text
         .ok_or_else(|| Error::invalid("the spec of crout_kernel must be a literal"))
         .and_then(|text| Spec::parse(&text));

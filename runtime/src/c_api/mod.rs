@@ -166,7 +166,8 @@ api! {
 
     fn crout_sensitivities(first: *mut System, step: *mut System, method: c_int, steps: usize, state: *mut f64, n: usize, parameters: *const f64, p: usize, result: *mut f64) {
         let method = choice("the method", method, [Method::Stencil, Method::Coloured, Method::Forward])?;
-        let (first, step) = ((first != step).then(|| first.as_mut()).flatten(), object("the step's system", step.as_mut())?);
+        let first = if first == step { None } else { first.as_mut() };
+        let step = object("the step's system", step.as_mut())?;
         let mut scheme = match first {
             Some(first) => Scheme::two_step(first, step)?,
             None => Scheme::one_step(step)?,

@@ -48,7 +48,7 @@ pub fn explain(source: &Kernel, options: &Options) -> Explanation {
         Order::ALL.map(|order| (order, pre, cost_of_order(source, options, order, pre, limit)))
     });
     let graph = &linearized.kernel.graph;
-    let describe = |node: &Option<NodeId>| match *node {
+    let describe = |(vertex, node): (usize, &Option<NodeId>)| match node.filter(|_| vertex >= source.inputs) {
         None => (String::new(), 0),
         Some(id) => {
             let text =
@@ -59,7 +59,7 @@ pub fn explain(source: &Kernel, options: &Options) -> Explanation {
     let (statements, fill) = statements::trace(&linearized, &plan);
     Explanation {
         pattern: pattern(source, options),
-        vertices: linearized.nodes.iter().map(describe).collect(),
+        vertices: linearized.nodes.iter().enumerate().map(describe).collect(),
         entries: linearized.edges.iter().map(|edge| (edge.to.index(), edge.from.index())).collect(),
         fill,
         cost: cost(source, &linearized, &plan, &accumulated, options),

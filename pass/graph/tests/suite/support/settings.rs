@@ -26,6 +26,7 @@ pub fn crossed(strategy: Strategy) -> impl ExactSizeIterator<Item = Options> {
     (0..32 * MACHINES.len()).map(move |index| {
         let bit = |position: usize| index >> position & 1 == 1;
         Options {
+            progress: None,
             reckless: false,
             strategy,
             style: if bit(0) { Style::Ge } else { Style::Lu },
