@@ -65,7 +65,8 @@ def parse_arguments(kernels: Mapping[str, Kernel]) -> argparse.Namespace:
         type=lambda text: text.split(","),
         default=[*SUITES, *EXAMPLE_SUITES],
         metavar="A,B",
-        help=f"any of {', '.join([*SUITES, *EXAMPLE_SUITES])}, or products for jvp and vjp (default: all)",
+        help=f"any of {', '.join([*SUITES, *EXAMPLE_SUITES])}, or products for jvp and vjp "
+        "(default: all)",
     )
     parser.add_argument(
         "--cpu", default="native", metavar="NAME", help="the CPU to compile for (default: native)"
