@@ -10,12 +10,17 @@ from .crout import Mode
 from .examples import EXAMPLE_SUITES, run_examples
 from .growth import measure_growth
 from .measure import Setup, measure
+from .papers import papers_suite
 from .paths import RELEASE
 from .peers import INSTALLERS
 from .process import Failure, notice
 from .report import report
+from .scale import growth_suite, random_suite
 from .suites import SELECTIONS, SUITES
-from .toolchain import find_toolchain
+from .toolchain import Toolchain, find_toolchain
+
+# These have kernels of their own.
+OTHER_SUITES = ["papers", "random", "growth", *EXAMPLE_SUITES]
 
 
 def main() -> int:
@@ -34,9 +39,25 @@ def main() -> int:
         if members := [kernel for kernel in chosen if suite.name in kernel.suites]:
             passed &= run_suite(members, setup)
     for name in options.suite:
-        if name in EXAMPLE_SUITES and not options.kernels:
-            passed &= run_examples(name)
+        if name in OTHER_SUITES and not options.kernels:
+            passed &= run_other_suite(name, options, toolchain)
     return 0 if passed else 1
+
+
+def run_other_suite(name: str, options: argparse.Namespace, toolchain: Toolchain) -> bool:
+    driver = options.crout.resolve()
+    match name:
+        case "papers":
+            text = papers_suite(driver, toolchain, load_kernels())
+        case "growth":
+            text = growth_suite(driver, toolchain)
+        case "random":
+            casadi = install_tools({"casadi"} & set(options.peers)).get("casadi")
+            text = random_suite(driver, toolchain, casadi)
+        case _:
+            return run_examples(name)
+    print(text, end="\n\n", flush=True)
+    return True
 
 
 def run_suite(kernels: Sequence[Kernel], setup: Setup) -> bool:
@@ -63,9 +84,9 @@ def parse_arguments(kernels: Mapping[str, Kernel]) -> argparse.Namespace:
     parser.add_argument(
         "--suite",
         type=lambda text: text.split(","),
-        default=[*SUITES, *EXAMPLE_SUITES],
+        default=[*SUITES, *OTHER_SUITES],
         metavar="A,B",
-        help=f"any of {', '.join([*SUITES, *EXAMPLE_SUITES])}, or products for jvp and vjp "
+        help=f"any of {', '.join([*SUITES, *OTHER_SUITES])}, or products for jvp and vjp "
         "(default: all)",
     )
     parser.add_argument(
@@ -98,7 +119,7 @@ def parse_arguments(kernels: Mapping[str, Kernel]) -> argparse.Namespace:
     options = parser.parse_intermixed_args(list(attach_crout_flags(sys.argv[1:])))
     for kind, given, known in [
         ("kernel", options.kernels, list(kernels)),
-        ("suite", options.suite, [*SELECTIONS, *EXAMPLE_SUITES]),
+        ("suite", options.suite, [*SELECTIONS, *OTHER_SUITES]),
         ("peer", options.peers, list(INSTALLERS)),
     ]:
         for name in given:

@@ -2,6 +2,7 @@
 
 import configparser
 import random
+from array import array
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,6 +11,8 @@ from .paths import BENCHES
 POINTS = 256
 # A kernel that takes many steps gets fewer points, so that one pass over them stays short.
 STEPS_A_PASS = 8000
+# So does a large one, since every entry is checked at every point.
+MOST_ENTRIES = 300_000
 
 # The lowest and highest value of each input.
 Box = tuple[tuple[float, float], ...]
@@ -24,6 +27,9 @@ class Kernel:
     converges: bool = False
     steps: int | None = None
     suites: tuple[str, ...] = ()
+    single: bool = False
+    # The source of a kernel that has no file.
+    generated: str | None = None
 
     @property
     def loops(self) -> bool:
@@ -31,7 +37,8 @@ class Kernel:
 
     @property
     def points(self) -> int:
-        return max(1, min(POINTS, STEPS_A_PASS // (self.steps or 1)))
+        entries = self.inputs * self.outputs
+        return max(1, min(POINTS, STEPS_A_PASS // (self.steps or 1), MOST_ENTRIES // entries))
 
     @property
     def label(self) -> str:
@@ -44,7 +51,8 @@ class Kernel:
     @property
     def text(self) -> str:
         """The source, with its number of steps set."""
-        return (f"#define STEPS {self.steps}\n" if self.steps else "") + self.source.read_text()
+        steps = f"#define STEPS {self.steps}\n" if self.steps else ""
+        return steps + (self.generated or self.source.read_text())
 
     @property
     def spec(self) -> str:
@@ -54,7 +62,8 @@ class Kernel:
         """The same points in every run, one after another."""
         generator = random.Random(self.name)
         boxes = generator.choices(self.boxes, k=self.points)
-        return [generator.uniform(low, high) for box in boxes for low, high in box]
+        numbers = [generator.uniform(low, high) for box in boxes for low, high in box]
+        return list(array("f", numbers)) if self.single else numbers
 
     def draw_seeds(self) -> list[float]:
         """A direction, or weights, for each point: enough numbers for the inputs or the outputs."""
@@ -75,8 +84,10 @@ def _parse_kernel(section: configparser.SectionProxy) -> Kernel:
     if not boxes or any(len(box) != inputs for box in boxes):
         raise ValueError(f"kernels.ini: [{section.name}] needs draws of exactly {inputs} inputs")
     converges, steps = section.getboolean("converges", False), section.getint("steps")
-    suites = tuple(section["suites"].split())
-    return Kernel(section.name, inputs, int(section["outputs"]), boxes, converges, steps, suites)
+    suites, single = tuple(section["suites"].split()), section.getboolean("single", False)
+    return Kernel(
+        section.name, inputs, int(section["outputs"]), boxes, converges, steps, suites, single
+    )
 
 
 def _parse_box(text: str) -> Box:

@@ -9,6 +9,7 @@ from .functions import JACOBIAN, Function
 from .process import Failure
 
 EXACT = 1e-10
+SINGLE = 1e-4
 APPROXIMATE = 1e-3
 # An entry that is small through cancellation keeps the rounding error of the large ones, so each
 # is also allowed the error of this fraction of the largest beside it.
@@ -25,6 +26,7 @@ def check(
     """Raises Failure at the first wrong number. Each point is its outputs, then derivatives."""
     if len(got) != len(want):
         raise Failure(f"gave {len(got)} numbers, not {len(want)}")
+    tolerance = max(tolerance, SINGLE) if kernel.single else tolerance
     size = kernel.outputs + math.prod(function.shape(kernel))
     for block in _blocks(kernel, size, len(want)):
         floor = CANCELLATION * max(abs(want[k]) for k in block)

@@ -42,6 +42,7 @@ class Result:
 
     kernel: Kernel
     alone: float = 0.0
+    floor: float = 0.0
     crout: dict[Mode, float] = field(default_factory=dict)
     compile_costs: dict[Mode, CompileCost] = field(default_factory=dict)
     peers: dict[Peer, dict[str, float]] = field(default_factory=dict)
@@ -63,13 +64,16 @@ def measure(kernel: Kernel, setup: Setup) -> Result:
     alone = Contender(
         JACOBIAN, cache.build(f"{kernel.name}: alone", recipes.alone(kernel, toolchain))
     )
+    floor = Contender(
+        JACOBIAN, cache.build(f"{kernel.name}: floor", recipes.floor(kernel, toolchain))
+    )
     builds = _build_peers(setup, result)
 
     with tempfile.TemporaryDirectory(dir=WORK) as name:
         scratch = Path(name)
         runner = Runner(toolchain, kernel, scratch, BATCH_POINTS if function == BATCH else 1)
         # The runner prints a batch, and a sparse Jacobian, as it does a dense one.
-        want = runner.evaluate(
+        want = runner.evaluate_reference(
             Contender(JACOBIAN if function in (BATCH, SPARSE) else function, reference)
         )
 
@@ -92,9 +96,9 @@ def measure(kernel: Kernel, setup: Setup) -> Result:
                 crouts[mode] = contender
 
         notice(f"Timing {function.symbol(kernel)}")
-        times = runner.time([alone, *crouts.values(), *peers.values()])
+        times = runner.time([alone, floor, *crouts.values(), *peers.values()])
 
-    result.alone = times[alone]
+    result.alone, result.floor = times[alone], times[floor]
     result.crout = {mode: times[contender] for mode, contender in crouts.items()}
     for (peer, variant), contender in peers.items():
         result.peers.setdefault(peer, {})[variant] = times[contender]
@@ -113,7 +117,8 @@ def _build_peers(setup: Setup, result: Result) -> dict[tuple[Peer, str], Future[
                     label = f"{peer.function.symbol(kernel)}: {peer.title} ({variant})"
                     builds[peer, variant] = pool.submit(cache.build, label, recipe)
             except Failure as failure:
-                result.drop(peer.title, failure)
+                if failure.args:
+                    result.drop(peer.title, failure)
                 if isinstance(failure, Unable):
                     result.unable.add(peer)
         wait(builds.values())

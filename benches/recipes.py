@@ -1,6 +1,8 @@
 """How the harness sources are compiled around a kernel."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from .cache import PRODUCT, Recipe
@@ -22,12 +24,17 @@ def program(source: str, toolchain: Toolchain) -> Recipe:
 def reference(kernel: Kernel, toolchain: Toolchain) -> Recipe:
     """Built without the contenders' flags, so that it cannot share a fault they cause."""
     command = compile_command(kernel, "reference.cpp", ["-O1", "-std=c++20", "-ffp-contract=off"])
-    files = harness_files(kernel, "reference.cpp", "dual.h", "functions.h")
+    files = harness_files(replace(kernel, single=False), "reference.cpp", "dual.h", "functions.h")
+    files["kernel.c"] = re.sub(r"\bfloat\b", "double", kernel.text)
     return Recipe(files, [command], toolchain.version)
 
 
 def alone(kernel: Kernel, toolchain: Toolchain) -> Recipe:
     return contender(kernel, toolchain, "", "alone.c", [])
+
+
+def floor(kernel: Kernel, toolchain: Toolchain) -> Recipe:
+    return contender(kernel, toolchain, "", "floor.c", [])
 
 
 def contender(
@@ -54,7 +61,13 @@ def defines(kernel: Kernel) -> list[str]:
 
 def harness_files(kernel: Kernel, *sources: str) -> dict[str, str]:
     files = read_files(*(HARNESS / name for name in ("kernel.h", "include_kernel.h", *sources)))
-    return files | {"kernel.c": kernel.text}
+    return in_precision(kernel, files) | {"kernel.c": kernel.text}
+
+
+def in_precision(kernel: Kernel, files: Mapping[str, str]) -> dict[str, str]:
+    """The harness is written for `double`."""
+    number = "float" if kernel.single else "double"
+    return {name: re.sub(r"\bdouble\b", number, text) for name, text in files.items()}
 
 
 def read_files(*paths: Path) -> dict[str, str]:

@@ -43,13 +43,13 @@ def report(results: Sequence[Result], growths: Sequence[Growth], setup: Setup) -
 def _times(results: Sequence[Result], setup: Setup) -> str:
     titles = [*(peer.title for peer in setup.peers), *(mode.title for mode in setup.modes)]
     if BLOCK in setup.modes:
-        titles.append("Block over kernel")
+        titles += ["Block over kernel", "Floor"]
     rows = []
     for result in results:
         cells = [_time(result.alone), *(_peer_time(result, peer) for peer in setup.peers)]
         cells += [_time(result.crout[m]) if m in result.crout else FAILED for m in setup.modes]
         if BLOCK in setup.modes:
-            cells.append(_factor(block_ratio(result)))
+            cells += [_factor(block_ratio(result)), _time(result.floor)]
         rows.append(
             [result.kernel.name, f"{result.kernel.inputs}, {result.kernel.outputs}", *cells]
         )

@@ -33,11 +33,38 @@ class Runner:
         self._program = cache.build("the runner", recipes.program("runner.c", toolchain))
         self._meter = cache.build("the memory meter", recipes.program("meter.c", toolchain))
         sizes = map(str, (kernel.inputs, kernel.outputs, batch))
-        self._problem: Command = [kernel.name, *sizes, *files]
+        self._kernel, self._wide_problem = kernel, [kernel.name, *sizes, *map(str, files)]
+        self._problem = list(self._wide_problem)
+        if kernel.single:
+            # The runner only moves bytes, so floats fill the first half of each of its arrays.
+            points, size = kernel.draw_points(), kernel.inputs
+            rows = (points[at : at + size] + [0.0] * size for at in range(0, len(points), size))
+            (scratch / "floats").write_bytes(b"".join(array("f", row).tobytes() for row in rows))
+            self._problem[-2] = str(scratch / "floats")
 
     def evaluate(self, contender: Contender) -> Sequence[float]:
-        command: Command = [self._program, "evaluate", *self._arguments(contender)]
-        return array("d", run(command, cpu_seconds=EVALUATE_CPU_SECONDS))
+        if not self._kernel.single:
+            return self.evaluate_reference(contender)
+        floats = array("f", self._evaluate(self._problem, contender))
+        outputs, entries = self._kernel.outputs, self._kernel.outputs * self._kernel.inputs
+        numbers: list[float] = []
+        for at in range(0, len(floats), 2 * (outputs + entries)):
+            numbers += floats[at : at + outputs] + floats[at + 2 * outputs :][:entries]
+        return numbers
+
+    def evaluate_reference(self, contender: Contender) -> Sequence[float]:
+        """In double precision, whatever the kernel's is."""
+        return array("d", self._evaluate(self._wide_problem, contender))
+
+    def _evaluate(self, problem: Command, contender: Contender) -> bytes:
+        command: Command = [
+            self._program,
+            "evaluate",
+            *problem,
+            contender.function.suffix,
+            contender.library,
+        ]
+        return run(command, cpu_seconds=EVALUATE_CPU_SECONDS)
 
     def time(self, contenders: Sequence[Contender]) -> dict[Contender, float]:
         """Nanoseconds a point."""
@@ -50,7 +77,7 @@ class Runner:
         return int(run(command, cpu_seconds=EVALUATE_CPU_SECONDS))
 
     def _arguments(self, *contenders: Contender) -> Command:
-        arguments = list(self._problem)
+        arguments: list[str | Path] = list(self._problem)
         for function, library in contenders:
             arguments += [function.suffix, library]
         return arguments

@@ -34,8 +34,8 @@ SUITES = {
             "Dense Jacobians",
             "the outputs and the dense Jacobian",
             peers.FOR_JACOBIAN,
-            mean_goal=1.4,
-            minimum_goal=0.95,
+            mean_goal=2.0,
+            minimum_goal=1.2,
         ),
         Suite(
             functions.BATCH,

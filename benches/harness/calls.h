@@ -67,12 +67,13 @@ static void write_expanded(const Problem *problem, Contender c, const double *va
     }
 }
 
-/* Writes each point's outputs and then its derivatives, dense. What a call leaves alone is NaN. */
+/* Writes each point's outputs and then its derivatives, dense. What a call leaves alone is NaN,
+   in either precision. */
 static void evaluate(const Problem *problem, Contender c) {
     size_t lanes = points_a_call(problem, c), entries = entries_of(problem, c);
     double *y = problem->results, *derivatives = derivatives_of(problem, c);
     for (size_t call = 0; call < calls_a_pass(problem, c); call++) {
-        for (double *result = y; result < derivatives + entries * lanes; result++) *result = NAN;
+        memset(y, 0xff, (size_t)(derivatives + entries * lanes - y) * sizeof(double));
         make_calls(problem, c, call, call + 1);
         for (size_t lane = 0; lane < lanes; lane++) {
             write_strided(y + lane, problem->outputs, lanes);

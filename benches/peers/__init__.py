@@ -5,8 +5,11 @@ from collections.abc import Callable
 from functools import partial
 
 from .. import install, recipes
+from ..cache import Recipe
 from ..catalog import Kernel
 from ..functions import BATCH, HESSIAN, JACOBIAN, JVP, SPARSE, VJP, Function
+from ..paths import BENCHES
+from ..process import Unable
 from ..toolchain import Toolchain
 from . import casadi_variants, enzyme_variants
 from .peer import Peer as Peer
@@ -46,10 +49,25 @@ def _overloaded(
 
 
 def _differences(kernel: Kernel, toolchain: Toolchain, version: str) -> Variants:
+    if kernel.single:
+        raise Unable("their step is for double precision")
     return {
         name: recipes.contender(kernel, toolchain, version, "differences.c", options)
         for name, options in {"plain": [], "unrolled": ["-DUNROLL"]}.items()
     }
+
+
+def _by_hand(kernel: Kernel, toolchain: Toolchain, version: str) -> Variants:
+    source = BENCHES / "hand" / f"{kernel.name}.c"
+    if not source.exists():
+        raise Unable
+    files = recipes.harness_files(kernel) | recipes.read_files(source)
+
+    def recipe(flags: list[str]) -> Recipe:
+        command = recipes.compile_command(kernel, source.name, [*toolchain.flags, *flags])
+        return Recipe(files, [command], f"{toolchain} {version}")
+
+    return {"plain": recipe([]), "fast-math": recipe(["-ffast-math"])}
 
 
 def _install_sacado() -> str:
@@ -63,6 +81,7 @@ INSTALLERS: dict[str, Callable[[], str]] = {
     "enzyme": lambda: install.from_pypi("enzyme-ad", "0.0.16", "--no-deps"),
     "ceres": lambda: install.from_debian("libceres-dev"),
     "sacado": _install_sacado,
+    "hand": lambda: "",
     "differences": lambda: "",
 }
 
@@ -72,7 +91,11 @@ _EXACT = (
     Peer("Ceres Jet", "ceres", _ceres),
     Peer("Sacado SFad", "sacado", _sacado),
 )
-FOR_JACOBIAN = (*_EXACT, Peer("Differences", "differences", _differences, exact=False))
+FOR_JACOBIAN = (
+    *_EXACT,
+    Peer("Hand-derived", "hand", _by_hand),
+    Peer("Differences", "differences", _differences, exact=False),
+)
 FOR_BATCH = (
     *_EXACT,
     Peer("CasADi, vectorised", "casadi", casadi_variants.batch, BATCH, aside=True),

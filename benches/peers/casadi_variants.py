@@ -61,10 +61,12 @@ class _Builder:
         """`script` is a generator and its own arguments. The first source includes the rest."""
         kernel, (generator, *choices) = self._kernel, script
         harness = [HARNESS / name for name in (*HEADERS, *sources)]
-        files = recipes.read_files(*harness, SCRIPTS / "casadi_c.py", SCRIPTS / generator)
+        files = recipes.in_precision(kernel, recipes.read_files(*harness))
+        files |= recipes.read_files(SCRIPTS / "casadi_c.py", SCRIPTS / generator)
         files["graph.txt"] = self._graph
         arguments = ["graph.txt", str(kernel.inputs), *choices, "casadi_generated.c"]
         steps = [f"-DSTEPS={kernel.steps}"] if kernel.steps else []
+        flags = [*flags, "-Dcasadi_real=float"] if kernel.single else flags
         commands = [
             [str(install.VENV_PYTHON), generator, *arguments],
             recipes.compile_command(kernel, sources[0], [*self._toolchain.flags, *flags, *steps]),

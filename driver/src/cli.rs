@@ -42,6 +42,16 @@ pub enum Command {
         #[command(flatten)]
         source: Source,
     },
+    /// Time a spread of plans on this machine, and save the fastest for --plan
+    Tune {
+        /// The plan file to write
+        #[arg(short, long, value_name = "FILE")]
+        output: PathBuf,
+        #[command(flatten)]
+        sampling: Sampling,
+        #[command(flatten)]
+        source: Source,
+    },
     /// Say how each Jacobian is made, and what it costs
     Explain {
         #[command(flatten)]

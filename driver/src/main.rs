@@ -11,12 +11,14 @@ mod input;
 mod install;
 mod link;
 mod output;
+mod tune;
 
 use std::io::Write;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::Parser;
+use crout_llvm::plans::Plans;
 use crout_llvm::unit::{Session, Unit};
 use crout_llvm::{Error, Purpose, Result, Summary, catching_panics};
 
@@ -44,6 +46,7 @@ fn run(cli: Cli) -> Result<()> {
     match &cli.command {
         None => compile(&cli.source, &cli.compile),
         Some(Command::Explain { source, pages }) => explain::explain(source, pages),
+        Some(Command::Tune { source, sampling, output }) => tune::tune(source, sampling, output),
         Some(Command::Check { source, sampling }) => {
             let session = Session::default();
             let (unit, summary, _) = differentiate(&session, source, Purpose::Check)?;
@@ -100,12 +103,27 @@ fn differentiate<'s>(
     purpose: Purpose,
 ) -> Result<(Unit<'s>, Summary, Vec<PathBuf>)> {
     let specs = source.specs()?;
-    let loaded = input::load(session, source)?;
-    let summary = loaded.unit.differentiate(&specs, &source.options, loaded.libraries, purpose)?;
+    let mut options = source.options.clone();
+    options.plans = options.plan.as_ref().map(|path| Plans::parse(path, std::fs::read(path))).transpose()?;
+    let mut loaded = input::load(session, source)?;
+    loaded.dependencies.extend(options.plan.clone());
+    let summary = loaded.unit.differentiate(&specs, &options, loaded.libraries, purpose)?;
     if summary.is_empty() {
         return Err(input::nothing_marked());
     }
     _ = write!(std::io::stderr(), "{}", summary.notices);
+    // The plugin sees one file of many, so only the driver can tell.
+    for function in summary.kernels.iter().flat_map(|kernel| &kernel.functions) {
+        if purpose == Purpose::Generate
+            && options.plans.as_ref().is_some_and(|plans| !plans.0.contains_key(&function.symbol))
+        {
+            _ = writeln!(
+                std::io::stderr(),
+                "crout: warning: the plan file has nothing for `{}`",
+                function.symbol
+            );
+        }
+    }
     if source.options.stats {
         _ = write!(std::io::stderr(), "{summary}");
     }

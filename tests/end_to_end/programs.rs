@@ -141,7 +141,7 @@ fn a_block_in_rust() {
     for level in ["-Copt-level=0", "-Copt-level=1", "-Copt-level=3"] {
         folder.run("crout", &[&repository("tests/programs/blocks.rs"), "-o", "./blocks.so", "--", level]);
         folder.run("clang", &["main.c", "./blocks.so", "-o", "program"]);
-        assert_eq!(folder.run("./program", &[""; 0]), "0 wrong\n");
+        assert_eq!(folder.run("./program", &[""; 0]), "12\n0 wrong\n");
     }
 }
 

@@ -28,6 +28,24 @@ pub struct Arguments<'a> {
     count: f64,
 }
 
+/// The memory for one call, which may be made many times.
+pub struct Call {
+    buffers: BTreeMap<Key, Buffer>,
+    result: Buffer,
+    /// Only `starts` refers to them.
+    _descriptors: Vec<Buffer>,
+    starts: Vec<*mut c_void>,
+}
+
+impl Call {
+    /// Its extras must still be alive.
+    pub fn run(&self, thunk: Thunk) {
+        // SAFETY: the buffers are laid out as the thunk expects, and this runs in a child process
+        // in case the kernel strays from them.
+        unsafe { thunk(self.starts.as_ptr()) };
+    }
+}
+
 impl<'a> Arguments<'a> {
     pub fn new(interface: &'a Interface, sampling: &Sampling, rng: &mut Rng) -> Self {
         for (position, _) in &sampling.parameters {
@@ -167,6 +185,11 @@ impl<'a> Arguments<'a> {
                 .expect("each hop has a buffer")
                 .put_bytes(*hop, &address.to_le_bytes());
         }
+        self.put_inputs(&mut buffers, point);
+        buffers
+    }
+
+    fn put_inputs(&self, buffers: &mut BTreeMap<Key, Buffer>, point: &[f64]) {
         for ((at, offset), &value) in self.places(Intent::is_input).zip(point) {
             buffers.get_mut(&(at, Vec::new())).expect("each argument has a buffer").put(
                 offset,
@@ -174,7 +197,13 @@ impl<'a> Arguments<'a> {
                 value,
             );
         }
-        buffers
+    }
+
+    /// Undoes what a call did to its `inout` arguments.
+    pub fn restore_inputs(&self, call: &mut Call, point: &[f64]) {
+        if self.places(|intent| intent.is_input() && intent.is_output()).next().is_some() {
+            self.put_inputs(&mut call.buffers, point);
+        }
     }
 
     /// The bytes of each value that a batch's array holds of an argument at this point.
@@ -186,9 +215,8 @@ impl<'a> Arguments<'a> {
         fields.chain(plain).take(array.count).map(|offset| buffer.bytes(offset, scalar)).collect()
     }
 
-    /// Returns the outputs that are in the kernel's own arguments and returned value.
-    pub fn call(&self, thunk: Thunk, point: &[f64], extras: &mut [Buffer]) -> Vec<f64> {
-        let Interface { precision, outputs, ref parameters, .. } = *self.interface;
+    pub fn prepare_call(&self, point: &[f64], extras: &mut [Buffer]) -> Call {
+        let Interface { precision, ref parameters, .. } = *self.interface;
         let (mut buffers, mut result) = (self.at(point), Buffer::new(ROOM));
         let mut descriptors = Vec::new();
         let mut starts: Vec<*mut c_void> = buffers
@@ -207,10 +235,15 @@ impl<'a> Arguments<'a> {
         }
         starts.push(result.start());
         starts.extend(extras.iter_mut().map(Buffer::start));
-        // SAFETY: the buffers are laid out as the thunk expects, and this runs in a child process
-        // in case the kernel strays from them.
-        unsafe { thunk(starts.as_ptr()) };
+        Call { buffers, result, _descriptors: descriptors, starts }
+    }
 
+    /// Returns the outputs that are in the kernel's own arguments and returned value.
+    pub fn call(&self, thunk: Thunk, point: &[f64], extras: &mut [Buffer]) -> Vec<f64> {
+        let Interface { precision, outputs, .. } = *self.interface;
+        let call = self.prepare_call(point, extras);
+        call.run(thunk);
+        let Call { buffers, result, .. } = call;
         let stored = self
             .places(Intent::is_output)
             .map(|(at, offset)| buffers[&(at, Vec::new())].get(offset, precision));

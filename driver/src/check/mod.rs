@@ -2,26 +2,30 @@
 
 mod arguments;
 mod buffer;
+mod compiled;
 mod differences;
 mod isolate;
 mod products;
 mod tally;
+mod timing;
 
 use std::ffi::c_void;
 
 use crout_llvm::function::Function;
 use crout_llvm::interface::Interface;
 use crout_llvm::unit::Unit;
-use crout_llvm::{Error, Product, Result, Summary, architecture, host_triple};
+use crout_llvm::{Error, Result, Summary};
 use fastrand::Rng;
 
 use crate::cli::{Sampling, Source, usage_error};
-use crate::output::{Pending, scratch, to_stdout};
+use crate::output::to_stdout;
 use arguments::Arguments;
+pub use compiled::Compiled;
 use differences::Ladder;
 use isolate::in_child;
 use products::Caller;
 use tally::Tally;
+pub use timing::fastest_times;
 
 type Thunk = unsafe extern "C" fn(buffers: *const *mut c_void);
 
@@ -39,44 +43,11 @@ pub fn check(unit: &Unit<'_>, summary: &Summary, source: &Source, sampling: &Sam
         return Err(Error::invalid("there is no kernel to check")
             .help("move the block's code into a function, and check that"));
     }
-    if architecture(&unit.triple()) != architecture(&host_triple()) {
-        return Err(Error::invalid(format_args!("code for {} cannot run on this machine", unit.triple()))
-            .help("check it without --target"));
-    }
-    let folder = scratch()?;
-    let path = folder.path().join("check.so");
-    Pending::new(&path, &crate::link::shared_library(unit, source)?)?.commit()?;
-    let unloadable = |error| {
-        Error::invalid(format_args!("the compiled kernel cannot be loaded: {error}"))
-            .help("add the files or -l flags that define what is missing")
-    };
-    // Binding is lazy, since what only a failed assertion calls need not be there.
-    // SAFETY: running the user's own code, constructors included, is what was asked for.
-    let library = unsafe { libloading::Library::new(&path) }.map_err(unloadable)?;
-
+    let compiled = Compiled::load(unit, source)?;
     let mut failures = Vec::new();
-    // SAFETY: the pipeline gave each of these symbols this type, and `library` outlives their use.
-    let thunk = |name: String| unsafe {
-        library.get::<Thunk>(name.as_bytes()).map(|symbol| *symbol).map_err(Error::internal)
-    };
     for report in &summary.kernels {
-        let generated: Vec<(&Function, Thunk)> = report
-            .functions
-            .iter()
-            .map(|function| Ok((function, thunk(function.thunk())?)))
-            .collect::<Result<_>>()?;
-        for &(function, own) in &generated {
-            let jacobian = generated
-                .iter()
-                .copied()
-                .find(|other| function.product == Product::Hessian && other.0.product == Product::Jacobian);
-            let tally = Subject {
-                interface: &report.interface,
-                kernel: thunk(report.interface.thunk())?,
-                generated: (function, own),
-                jacobian,
-            }
-            .check(sampling);
+        for function in &report.functions {
+            let tally = compiled.subject(summary, &function.symbol)?.check(sampling);
             let origin = if function.stats.is_none() { " (as the input defines it)" } else { "" };
             to_stdout(format!("{}{origin}: {tally}", function.symbol).as_bytes())?;
             let blame = |error: Error, rule: &String| {
@@ -89,7 +60,12 @@ pub fn check(unit: &Unit<'_>, summary: &Summary, source: &Source, sampling: &Sam
     failures.into_iter().next().map_or(Ok(()), Err)
 }
 
-struct Subject<'a> {
+fn seeded_point(interface: &Interface, sampling: &Sampling, attempt: usize, rng: &mut Rng) -> Vec<f64> {
+    let (low, high) = sampling.range.unwrap_or(RANGES[attempt % RANGES.len()]);
+    (0..interface.inputs).map(|_| low + (high - low) * rng.f64()).collect()
+}
+
+pub struct Subject<'a> {
     interface: &'a Interface,
     kernel: Thunk,
     generated: (&'a Function, Thunk),
@@ -113,9 +89,8 @@ impl Subject<'_> {
             self.check_point(&point.0, &Arguments::new(interface, sampling, &mut rng), true, &mut tally);
         }
         let attempts = if sampling.points.is_empty() { 40 * sampling.samples as usize } else { 0 };
-        for &usual in RANGES.iter().cycle().take(attempts) {
-            let (low, high) = sampling.range.unwrap_or(usual);
-            let point: Vec<f64> = (0..interface.inputs).map(|_| low + (high - low) * rng.f64()).collect();
+        for attempt in 0..attempts {
+            let point = seeded_point(interface, sampling, attempt, &mut rng);
             self.check_point(&point, &Arguments::new(interface, sampling, &mut rng), false, &mut tally);
             if tally.points() >= sampling.samples as usize {
                 break;

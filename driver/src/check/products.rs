@@ -77,31 +77,54 @@ impl Caller<'_> {
         (values, products)
     }
 
-    /// The outputs, and each array of the result with any padding taken out.
-    fn call(&self, point: &[f64], seeds: &[f64]) -> (Vec<f64>, Vec<Vec<f64>>) {
-        let (precision, extras) = (self.arguments.interface.precision, &self.function.extras);
-        let shapes = || {
-            extras
-                .iter()
-                .filter_map(|extra| if let Extra::Matrix(_, extents) = extra { Some(extents) } else { None })
-        };
-        let longest = shapes().map(|extents| extents[0]).max().unwrap_or(0);
-        let leading = |extents: &[usize]| {
-            if self.function.leading == Leading::AtRunTime { longest + PADDING } else { extents[0] }
-        };
+    /// What every timed call gets after the kernel's arguments. A batch has whole groups of lanes.
+    pub fn extras_for_timing(&self, point: &[f64]) -> Vec<Buffer> {
+        if self.function.product == Product::Batch {
+            return self.batch_extras(point, 16);
+        }
+        let seeds = self
+            .function
+            .extras
+            .iter()
+            .map(|extra| if let Extra::Seeds(_, extents) = extra { extents.iter().product() } else { 0 });
+        self.extras(&vec![0.75; seeds.sum()])
+    }
+
+    /// The leading dimension, if that is an argument.
+    fn leading_argument(&self) -> usize {
+        let lines = self
+            .function
+            .extras
+            .iter()
+            .map(|extra| if let Extra::Matrix(_, extents) = extra { extents[0] } else { 0 });
+        lines.max().unwrap_or(0) + PADDING
+    }
+
+    fn leading(&self, extents: &[usize]) -> usize {
+        if self.function.leading == Leading::AtRunTime { self.leading_argument() } else { extents[0] }
+    }
+
+    fn extras(&self, seeds: &[f64]) -> Vec<Buffer> {
+        let precision = self.arguments.interface.precision;
         let buffer = |extra: &Extra| match extra {
             Extra::Seeds(..) => Buffer::of(precision, seeds),
             Extra::Matrix(_, extents) => Buffer::unwritten(
-                leading(extents) * extents[1..].iter().product::<usize>() * precision.bytes() as usize,
+                self.leading(extents) * extents[1..].iter().product::<usize>() * precision.bytes() as usize,
             ),
-            _ => Buffer::of_size(longest + PADDING),
+            _ => Buffer::of_size(self.leading_argument()),
         };
-        let mut buffers: Vec<Buffer> = extras.iter().map(buffer).collect();
+        self.function.extras.iter().map(buffer).collect()
+    }
+
+    /// The outputs, and each array of the result with any padding taken out.
+    fn call(&self, point: &[f64], seeds: &[f64]) -> (Vec<f64>, Vec<Vec<f64>>) {
+        let (precision, extras) = (self.arguments.interface.precision, &self.function.extras);
+        let mut buffers = self.extras(seeds);
         let values = self.arguments.call(self.thunk, point, &mut buffers);
         let read = |(extra, buffer): (&Extra, &Buffer)| {
             let Extra::Matrix(_, extents) = extra else { return None };
-            let indices =
-                (0..extents.iter().product()).map(|at| at / extents[0] * leading(extents) + at % extents[0]);
+            let indices = (0..extents.iter().product())
+                .map(|at| at / extents[0] * self.leading(extents) + at % extents[0]);
             Some(indices.map(|index| buffer.element(index, precision)).collect())
         };
         (values, extras.iter().zip(&buffers).filter_map(read).collect())
@@ -139,12 +162,17 @@ impl Caller<'_> {
         dense
     }
 
-    /// Runs copies of the point.
-    fn batch(&self, point: &[f64]) -> Vec<f64> {
-        let (interface, extras) = (self.arguments.interface, &self.function.extras);
-        let index = |count: usize, element: usize, at: usize| {
-            if extras.contains(&Extra::Stride) { element * STRIDE + at } else { at * count + element }
-        };
+    /// Where a batch has one of the `count` elements of a point.
+    fn index(&self, count: usize, element: usize, at: usize) -> usize {
+        if self.function.extras.contains(&Extra::Stride) {
+            element * STRIDE + at
+        } else {
+            at * count + element
+        }
+    }
+
+    fn batch_extras(&self, point: &[f64], copies: usize) -> Vec<Buffer> {
+        let interface = self.arguments.interface;
         let buffer = |extra: &Extra| match extra {
             Extra::Array(array) => {
                 let scalar = array.scalar.unwrap_or(interface.precision);
@@ -155,8 +183,8 @@ impl Caller<'_> {
                     .flat_map(|at| self.arguments.elements(at, array, point))
                     .enumerate()
                 {
-                    (0..COUNT).for_each(|at| {
-                        buffer.put_bytes((index(array.count, element, at) * bytes.len()) as i64, &bytes)
+                    (0..copies).for_each(|at| {
+                        buffer.put_bytes((self.index(array.count, element, at) * bytes.len()) as i64, &bytes)
                     });
                 }
                 buffer
@@ -164,15 +192,21 @@ impl Caller<'_> {
             Extra::Matrix(_, extents) => Buffer::unwritten(
                 extents.iter().product::<usize>() * STRIDE * interface.precision.bytes() as usize,
             ),
-            _ => Buffer::of_size(if *extra == Extra::Count { COUNT } else { STRIDE }),
+            _ => Buffer::of_size(if *extra == Extra::Count { copies } else { STRIDE }),
         };
-        let mut buffers: Vec<Buffer> = extras.iter().map(buffer).collect();
+        self.function.extras.iter().map(buffer).collect()
+    }
+
+    /// Runs copies of the point.
+    fn batch(&self, point: &[f64]) -> Vec<f64> {
+        let (interface, extras) = (self.arguments.interface, &self.function.extras);
+        let mut buffers = self.batch_extras(point, COUNT);
         self.arguments.call(self.thunk, point, &mut buffers);
         let answer = |at: usize| {
             let (mut values, mut entries) = (Vec::new(), Vec::new());
             for (extra, buffer) in extras.iter().zip(&buffers) {
                 let read = |count: usize, element: usize| {
-                    buffer.element(index(count, element, at), interface.precision)
+                    buffer.element(self.index(count, element, at), interface.precision)
                 };
                 match extra {
                     Extra::Array(array) => {

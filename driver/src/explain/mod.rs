@@ -13,6 +13,9 @@ use crate::output::{Pending, spare_sources, to_stdout};
 
 pub fn explain(source: &Source, pages: &Pages) -> Result<()> {
     spare_sources(source, pages.output.iter().chain(&pages.dot));
+    if source.options.plan.is_some() {
+        crate::cli::usage_error("`crout explain` shows the search's own plan, so it takes no --plan");
+    }
     let (specs, session) = (source.specs()?, Session::default());
     let loaded = input::load(&session, source)?;
     let kernels = loaded.unit.explain(&specs, &source.options, loaded.libraries)?;

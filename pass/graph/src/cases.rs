@@ -11,6 +11,7 @@ use crate::linearize::activity;
 use crate::lower::{CarefulRoutine, Routine};
 use crate::placement::Placement;
 use crate::plan::Strategy;
+use crate::tuning::Branches;
 use crate::{Kernel, Options, Stats, fast_routine, plan, restart};
 
 /// Code for a kernel's outputs and Jacobian, in one case or several.
@@ -71,7 +72,8 @@ pub(crate) fn differentiate_pair(
 }
 
 fn generate(kernel: &Kernel, options: &Options, branches: &mut u32, all_stats: &mut Vec<Stats>) -> Code {
-    let Some((test, cases)) = (*branches > 0).then(|| best_split(kernel)).flatten() else {
+    let Some((test, cases)) = (*branches > 0).then(|| best_split(kernel, options.tuning.branches)).flatten()
+    else {
         let (routine, stats) = fast_routine(kernel, options, |linearized| plan::choose(linearized, options));
         all_stats.push(stats);
         return Code::Straight(routine);
@@ -82,9 +84,13 @@ fn generate(kernel: &Kernel, options: &Options, branches: &mut u32, all_stats: &
 }
 
 /// The comparison that saves most on average, if that is well above the cost of mispredicting it.
-fn best_split(kernel: &Kernel) -> Option<(NodeId, [Kernel; 2])> {
-    const LEAST_SAVING: usize = 80;
+fn best_split(kernel: &Kernel, branches: Option<Branches>) -> Option<(NodeId, [Kernel; 2])> {
     const MOST_TESTS: usize = 24;
+    let (least_saving, least_share) = match branches {
+        Some(Branches::Never) => return None,
+        Some(Branches::Eager) => (15, 40),
+        None => (80, 6),
+    };
     let (graph, live) = (&kernel.graph, kernel.live_nodes());
     let mut tests = BTreeSet::new();
     let mut work: Vec<Ref> =
@@ -105,7 +111,7 @@ fn best_split(kernel: &Kernel) -> Option<(NodeId, [Kernel; 2])> {
         .map(|test| (test, [Ref::TRUE, Ref::FALSE].map(|outcome| specialise(kernel, test, outcome))));
     let scored = splits.map(|(test, cases)| (cases.iter().map(cost).sum::<usize>() / 2, test, cases));
     let (average, test, cases) = scored.min_by_key(|&(average, ..)| average)?;
-    (whole.saturating_sub(average) >= LEAST_SAVING.max(whole / 6)).then_some((test, cases))
+    (whole.saturating_sub(average) >= (whole / least_share).max(least_saving)).then_some((test, cases))
 }
 
 /// Roughly, the instructions for the kernel and its Jacobian.

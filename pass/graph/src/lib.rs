@@ -10,6 +10,7 @@ mod cases;
 pub mod explain;
 pub mod expr;
 pub mod factors;
+mod fingerprint;
 mod gate;
 mod hessian;
 mod kernel;
@@ -25,9 +26,11 @@ mod restart;
 mod simplify;
 mod special;
 mod stats;
+pub mod tuning;
 
 pub use batch::{Batch, differentiate_batch};
 pub use cases::{Code, Program, differentiate_by_cases};
+pub use fingerprint::fingerprint;
 pub use hessian::Hessian;
 pub use kernel::{Guard, GuardAction, Kernel, Store};
 pub use loops::{Loop, first_unknown, prune};
@@ -52,6 +55,9 @@ pub struct Options {
     /// Keep the kernel's own outputs bit for bit.
     pub strict: bool,
     pub machine: Machine,
+    /// Whether a vector maths library may serve one point.
+    pub vector_calls: bool,
+    pub tuning: tuning::Tuning,
     /// Leaves out the rules for NaNs and ties, so that the benchmark can measure their cost.
     pub reckless: bool,
     /// Hears the share of a search that is done, ending with 1.

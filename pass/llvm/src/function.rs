@@ -26,6 +26,10 @@ pub struct Function {
     pub stats: Option<Stats>,
     /// For a batch, its lanes, or why it has none; for an element, what is stored too.
     pub remark: Option<String>,
+    /// Where plans were given, the one that it was made by.
+    pub plan: Option<crate::plans::Plan>,
+    /// Why the plan that was given for it was passed over.
+    pub stale_plan: Option<String>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -70,6 +74,8 @@ impl Function {
             tables: Vec::new(),
             stats: None,
             remark: None,
+            plan: None,
+            stale_plan: None,
         }
     }
 

@@ -15,6 +15,7 @@ mod marks;
 mod names;
 mod options;
 mod pipeline;
+pub mod plans;
 mod progress;
 mod report;
 mod request;

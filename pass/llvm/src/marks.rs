@@ -46,7 +46,7 @@ fn string_at(global: Value<'_>) -> Option<String> {
     Some(is_variable.then(|| global.initializer())??.string()?.trim_end_matches('\0').to_owned())
 }
 
-/// Flang passes a literal as a copy, paired with its length. An optimiser makes a short copy one store.
+/// Flang passes a literal as a copy, paired with its length. An optimiser makes a short copy one load and store.
 fn literal_at(pointer: Value<'_>) -> Option<String> {
     match pointer.opcode() {
         Some(LLVMOpcode::LLVMExtractValue) => literal_at(pointer.operand(0)),
@@ -63,9 +63,8 @@ fn literal_at(pointer: Value<'_>) -> Option<String> {
             if is_copy(write) {
                 return string_at(write.operand(1));
             }
-            let is_constant = write.operand(0).kind() == LLVMValueKind::LLVMConstantIntValueKind;
-            let bytes = is_constant.then(|| write.operand(0).small_int_constant().to_le_bytes())?;
-            Some(std::str::from_utf8(&bytes).ok()?.trim_end_matches('\0').to_owned())
+            let stored = write.operand(0);
+            (stored.opcode() == Some(LLVMOpcode::LLVMLoad)).then(|| string_at(stored.operand(0)))?
         }
         _ => string_at(pointer),
     }

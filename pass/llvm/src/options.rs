@@ -1,5 +1,7 @@
 //! The options that the driver and the plugin share.
 
+use std::path::PathBuf;
+
 use clap::{Args, ValueEnum};
 use crout_graph::Machine;
 use crout_graph::accumulate::{Layout, Style};
@@ -7,6 +9,7 @@ use crout_graph::linearize::Propagation;
 use crout_graph::plan::{Order, Strategy};
 
 use crate::choices::Choices;
+use crate::plans::Plans;
 
 #[derive(Args, Clone, Debug)]
 pub struct Options {
@@ -28,6 +31,12 @@ pub struct Options {
     /// How long the search runs, counted in steps; 0 takes the best heuristic
     #[arg(long, default_value_t = 1, value_name = "0..3", value_parser = clap::value_parser!(u8).range(0..=3), help_heading = "Elimination")]
     effort: u8,
+    /// Replay what `crout tune` saved
+    #[arg(long, value_name = "FILE", conflicts_with = "order", help_heading = "Elimination")]
+    pub plan: Option<PathBuf>,
+    /// The contents of `plan`, which the driver or the plugin reads.
+    #[arg(skip)]
+    pub plans: Option<Plans>,
     /// Turn constant propagation off, to see what it is worth
     #[arg(long, help_heading = "Elimination")]
     no_constants: bool,
@@ -114,6 +123,10 @@ impl Options {
         self.fp == FpMode::Strict
     }
 
+    pub fn searches(&self) -> bool {
+        matches!(self.order, OrderName::Search)
+    }
+
     pub(crate) fn for_graph(&self, machine: Machine, layout: Layout) -> crout_graph::Options {
         let fixed = |order| Strategy::Fixed { order, pre_eliminate: self.pre_eliminate };
         crout_graph::Options {
@@ -129,6 +142,8 @@ impl Options {
             layout,
             strict: self.is_strict(),
             machine,
+            vector_calls: false,
+            tuning: Default::default(),
             reckless: self.unstable_without_nan_rules,
             progress: crate::progress::reporter(),
         }

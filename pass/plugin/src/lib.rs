@@ -5,6 +5,7 @@ mod host;
 use std::ffi::{c_char, c_void};
 
 use clap::Parser;
+use crout_llvm::plans::Plans;
 use crout_llvm::spec::Spec;
 use crout_llvm::{Error, Options, Result, catching_panics};
 
@@ -54,7 +55,9 @@ pub unsafe extern "C" fn crout_run_pass(
     report: extern "C" fn(*mut c_void, *const u8, usize),
 ) -> bool {
     let outcome = catching_panics(|| {
-        let flags = flags()?;
+        let mut flags = flags()?;
+        flags.options.plans =
+            flags.options.plan.as_ref().map(|path| Plans::parse(path, std::fs::read(path))).transpose()?;
         let specs: Vec<Spec> = flags.kernel.iter().map(|text| Spec::parse(text)).collect::<Result<_>>()?;
         // SAFETY: the caller vouches for the module.
         let summary = unsafe { crout_llvm::run_in_host(module, &specs, &flags.options) }?;

@@ -10,6 +10,7 @@ use crate::accumulate::Piece;
 use crate::expr::{Ref, Scalar, Type};
 use crate::linearize::{Linearized, linearize_with};
 use crate::partials::Care;
+use crate::tuning::Schedule;
 use crate::{Kernel, Options, loops, restart, simplify};
 
 /// `slots[target] = slots[base] + scale * partials[partial] * slots[source]`
@@ -42,6 +43,7 @@ pub struct CarefulRoutine {
 
 impl CarefulRoutine {
     pub(crate) fn new(source: &Kernel, options: &Options) -> Self {
+        let options = &Options { vector_calls: false, ..*options };
         let kernel =
             simplify(&loops::expand(&restart::after_fast_routine(source), Care::Careful, options), true);
         let mut linearized = linearize_with(kernel, Care::Careful, false);
@@ -51,7 +53,8 @@ impl CarefulRoutine {
         let write = |(offset, &value)| Step::Write(Piece { offset, value });
         let writes = partials.iter().enumerate().map(write).collect();
         let Linearized { kernel, working, .. } = linearized;
-        let steps = schedule::schedule(&kernel, writes, Ref::FALSE, true, &options.machine);
+        let steps =
+            schedule::schedule(&kernel, writes, Ref::FALSE, Some(Schedule::CreationOrder), &options.machine);
         let (row_stride, column_stride) = options.layout.strides(kernel.outputs.len(), kernel.inputs);
         Self {
             saved: source.saved.iter().map(|&value| source.graph[value].ty).collect(),

@@ -1,5 +1,6 @@
 //! From accumulated entries to a list of steps that maps one to one onto instructions.
 
+mod calls;
 mod careful;
 mod cost;
 mod fuse;
@@ -22,6 +23,7 @@ use crate::accumulate::{Accumulated, Piece, Style};
 use crate::expr::{Function, Graph, NodeId, NodeMap, Op, Ref, Scalar};
 use crate::linearize::Linearized;
 use crate::plan::Strategy;
+use crate::tuning::Schedule;
 use crate::{Batch, Guard, Kernel, Options, Store};
 
 /// Straight-line code.
@@ -85,7 +87,13 @@ impl Routine {
     pub(crate) fn of_condition(kernel: &Kernel, condition: Ref, options: &Options) -> Self {
         let (outputs, stores, destination) = Default::default();
         let test = Kernel { outputs, stores, destination, returned: vec![condition], ..kernel.clone() };
-        let steps = schedule::schedule(&test, Vec::new(), Ref::FALSE, true, &options.machine);
+        let steps = schedule::schedule(
+            &test,
+            Vec::new(),
+            Ref::FALSE,
+            Some(Schedule::CreationOrder),
+            &options.machine,
+        );
         Self::new(test, kernel.precision, steps, options)
     }
 
@@ -146,27 +154,38 @@ impl Draft {
     fn finish(mut self, options: &Options) -> Routine {
         let machine = &options.machine;
         self.rewrite(|graph, roots| fuse::fuse(graph, roots, machine));
-        if matches!(options.strategy, Strategy::Search { .. }) {
+        let searches = matches!(options.strategy, Strategy::Search { .. });
+        if searches && !options.tuning.no_packing {
             let guards: Vec<Ref> = self.kernel.guards.iter().map(|guard| guard.when).collect();
             self.rewrite(|graph, roots| pack::pack(graph, roots, &guards, machine));
         }
+        if searches && options.vector_calls && !options.strict && !options.tuning.scalar_calls {
+            let bundles = calls::find(&self.kernel, &self.roots(), machine);
+            if !bundles.is_empty() {
+                self.rewrite(|graph, roots| calls::gather(graph, roots, &bundles));
+            }
+        }
         self.order(options)
+    }
+
+    fn roots(&self) -> Vec<Ref> {
+        let others = self.writes.iter().flat_map(Step::operands).chain(self.witnesses.iter().copied());
+        self.kernel.roots().chain(others).collect()
     }
 
     fn order(self, options: &Options) -> Routine {
         let Self { mut kernel, writes, witnesses } = self;
         let fall_back = witness::any_not_finite(&mut kernel.graph, &witnesses);
-        let steps =
-            schedule::schedule(&kernel, writes, fall_back, options.style == Style::Ge, &options.machine);
+        let chosen =
+            options.tuning.schedule.or((options.style == Style::Ge).then_some(Schedule::CreationOrder));
+        let steps = schedule::schedule(&kernel, writes, fall_back, chosen, &options.machine);
         let entry_type = kernel.precision;
         Routine::new(kernel, entry_type, steps, options)
     }
 
     /// Moves to the graph that `rewrite` makes from the roots.
     fn rewrite(&mut self, rewrite: impl FnOnce(&Graph, &[Ref]) -> (Graph, NodeMap<Ref>)) {
-        let others = self.writes.iter().flat_map(Step::operands).chain(self.witnesses.iter().copied());
-        let (graph, image) =
-            rewrite(&self.kernel.graph, &self.kernel.roots().chain(others).collect::<Vec<_>>());
+        let (graph, image) = rewrite(&self.kernel.graph, &self.roots());
         self.kernel = self.kernel.moved_to(graph, |value| image.translate(value));
         self.witnesses.iter_mut().for_each(|witness| *witness = image.translate(*witness));
         for write in &mut self.writes {

@@ -251,58 +251,71 @@ impl<'a> Packer<'a> {
     }
 
     fn rebuild(&self, live: &[NodeId]) -> (Graph, NodeMap<Ref>) {
-        let mut graph = Graph::default();
-        let mut image = NodeMap::new(self.graph, Ref::NONE);
         let mut vectors: FxHashMap<usize, Ref> = FxHashMap::default();
-        // Creation order is kept, except that a pack needs the operands of all its lanes.
-        let mut work: Vec<NodeId> = live.iter().rev().copied().collect();
-        while let Some(&id) = work.last() {
-            let members = self.homes[id].map_or(std::slice::from_ref(&id), |pack| &self.packs[pack]);
-            let pending = work.len();
-            work.extend(
+        let members = |id: NodeId| self.homes[id].map(|pack| &self.packs[pack][..]);
+        rebuild(self.graph, live, members, |graph, image, members| {
+            let (node, pack) = (self.graph[members[0]], self.homes[members[0]].expect("a member has a home"));
+            let mut args = node.args;
+            for (arg, lanes) in args.iter_mut().zip(self.operand_lanes(&self.packs[pack])) {
+                *arg = match self.existing(&lanes) {
+                    Some(source) => with_signs(graph, vectors[&source], &lanes, node.ty.scalar),
+                    None if self.graph.is_constant(lanes[0]) => graph
+                        .pack_exactly(&lanes.iter().map(|&lane| image.translate(lane)).collect::<Lanes>()),
+                    None => {
+                        let vector = graph
+                            .pack_exactly(&lanes.iter().map(|lane| image[lane.node()]).collect::<Lanes>());
+                        with_signs(graph, vector, &lanes, node.ty.scalar)
+                    }
+                };
+            }
+            let vector = graph.intern(Node { args, ty: node.ty.with_lanes(members.len()), ..node });
+            vectors.insert(pack, vector);
+            vector
+        })
+    }
+}
+
+/// Copies the live nodes. Those that have `fellows` become the lanes of what `make_vector` gives for them.
+pub(super) fn rebuild<'a>(
+    old: &Graph,
+    live: &[NodeId],
+    fellows: impl Fn(NodeId) -> Option<&'a [NodeId]>,
+    mut make_vector: impl FnMut(&mut Graph, &NodeMap<Ref>, &[NodeId]) -> Ref,
+) -> (Graph, NodeMap<Ref>) {
+    let mut graph = Graph::default();
+    let mut image = NodeMap::new(old, Ref::NONE);
+    // Creation order is kept, except that a vector needs the operands of all its lanes.
+    let mut work: Vec<NodeId> = live.iter().rev().copied().collect();
+    while let Some(&id) = work.last() {
+        let members = fellows(id).unwrap_or(std::slice::from_ref(&id));
+        let pending = work.len();
+        work.extend(
+            members
+                .iter()
+                .flat_map(|&member| old[member].operands())
+                .map(Ref::node)
+                .filter(|&operand| image[operand] == Ref::NONE),
+        );
+        if work.len() > pending {
+            continue;
+        }
+        work.pop();
+        match members {
+            _ if image[id] != Ref::NONE => {}
+            [_] => {
+                image[id] =
+                    graph.intern(Node { args: old[id].args.map(|arg| image.translate(arg)), ..old[id] })
+            }
+            _ => {
+                let vector = make_vector(&mut graph, &image, members);
                 members
                     .iter()
-                    .flat_map(|&member| self.graph[member].operands())
-                    .map(Ref::node)
-                    .filter(|&operand| image[operand] == Ref::NONE),
-            );
-            if work.len() > pending {
-                continue;
-            }
-            work.pop();
-            let node = self.graph[id];
-            match self.homes[id] {
-                _ if image[id] != Ref::NONE => {}
-                None => {
-                    image[id] = graph.intern(Node { args: node.args.map(|arg| image.translate(arg)), ..node })
-                }
-                Some(pack) => {
-                    let mut args = node.args;
-                    for (arg, lanes) in args.iter_mut().zip(self.operand_lanes(&self.packs[pack])) {
-                        *arg = match self.existing(&lanes) {
-                            Some(source) => with_signs(&mut graph, vectors[&source], &lanes, node.ty.scalar),
-                            None if self.graph.is_constant(lanes[0]) => graph.pack_exactly(
-                                &lanes.iter().map(|&lane| image.translate(lane)).collect::<Lanes>(),
-                            ),
-                            None => {
-                                let vector = graph.pack_exactly(
-                                    &lanes.iter().map(|lane| image[lane.node()]).collect::<Lanes>(),
-                                );
-                                with_signs(&mut graph, vector, &lanes, node.ty.scalar)
-                            }
-                        };
-                    }
-                    let vector = graph.intern(Node { args, ty: node.ty.with_lanes(members.len()), ..node });
-                    vectors.insert(pack, vector);
-                    members
-                        .iter()
-                        .enumerate()
-                        .for_each(|(lane, &member)| image[member] = graph.slice(vector, lane, 1));
-                }
+                    .enumerate()
+                    .for_each(|(lane, &member)| image[member] = graph.slice(vector, lane, 1));
             }
         }
-        (graph, image)
     }
+    (graph, image)
 }
 
 /// The vector with each lane negated where that of `lanes` is.

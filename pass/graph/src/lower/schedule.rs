@@ -8,13 +8,14 @@ use std::collections::BTreeSet;
 
 use super::{Step, timing};
 use crate::expr::{Graph, Node, NodeId, NodeMap, Op, Ref};
+use crate::tuning::Schedule;
 use crate::{Kernel, Machine};
 
 pub(super) fn schedule(
     kernel: &Kernel,
     writes: Vec<Step>,
     fall_back: Ref,
-    in_creation_order: bool,
+    chosen: Option<Schedule>,
     machine: &Machine,
 ) -> Vec<Step> {
     let graph = &kernel.graph;
@@ -26,33 +27,21 @@ pub(super) fn schedule(
     let ending: Vec<Step> =
         (fall_back != Ref::FALSE).then_some(Step::FallBack(fall_back)).into_iter().chain(last).collect();
 
-    let schedule = |variant: Variant| {
+    let schedule = |variant: Schedule| {
         let steps = Scheduler::new(kernel, &body, &ending).run(variant, &fixed);
         (spill_traffic(graph, &steps, machine), steps)
     };
-    if in_creation_order {
-        return schedule(Variant::CreationOrder).1;
+    if let Some(variant) = chosen {
+        return Scheduler::new(kernel, &body, &ending).run(variant, &fixed);
     }
-    let frugal = [Variant::DepthFirst, Variant::DepthFirstAsPlanned, Variant::CreationOrder].map(schedule);
+    let frugal = [Schedule::DepthFirst, Schedule::DepthFirstAsPlanned, Schedule::CreationOrder].map(schedule);
     if !timing::has_long_chain(graph, &frugal[0].1) {
         return frugal.into_iter().min_by_key(|&(traffic, _)| traffic).expect("there is a variant").1;
     }
-    let all = frugal.into_iter().chain([Variant::ByTime(0), Variant::ByTime(2)].map(schedule));
+    let all = frugal.into_iter().chain([Schedule::Earliest, Schedule::Midway].map(schedule));
     // Most reloads merge with the instruction that uses them.
     let timed = all.map(|(traffic, steps)| (timing::period(graph, &steps, 0.4 * traffic as f64), steps));
     timed.min_by(|a, b| a.0.total_cmp(&b.0)).expect("there is a variant").1
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Variant {
-    /// From the stores, in the order of their addresses.
-    DepthFirst,
-    /// From the stores, in the order in which the plan finished their values.
-    DepthFirstAsPlanned,
-    CreationOrder,
-
-    /// In order of time, each node starting this many quarters of the way from its earliest start to its latest.
-    ByTime(u32),
 }
 
 struct Scheduler<'a> {
@@ -108,7 +97,7 @@ impl<'a> Scheduler<'a> {
         }
     }
 
-    fn run(mut self, variant: Variant, fixed: &[Step]) -> Vec<Step> {
+    fn run(mut self, variant: Schedule, fixed: &[Step]) -> Vec<Step> {
         let graph = &self.kernel.graph;
         for &guard in &self.kernel.guards {
             self.compute(guard.when);
@@ -129,10 +118,12 @@ impl<'a> Scheduler<'a> {
         }
         let mut order: Vec<usize> = (0..self.body.len()).collect();
         match variant {
-            Variant::DepthFirst => {}
-            Variant::DepthFirstAsPlanned => order.sort_by_key(|&index| self.body[index].operands().max()),
-            Variant::CreationOrder => self.work().into_iter().for_each(|id| self.compute(id.into())),
-            Variant::ByTime(delay) => {
+            Schedule::DepthFirst => {}
+            Schedule::DepthFirstAsPlanned => order.sort_by_key(|&index| self.body[index].operands().max()),
+            Schedule::CreationOrder => self.work().into_iter().for_each(|id| self.compute(id.into())),
+            Schedule::Earliest | Schedule::Midway => {
+                // In quarters of the way from the earliest start to the latest.
+                let delay = if variant == Schedule::Midway { 2 } else { 0 };
                 let (starts, left) =
                     (timing::earliest_starts(graph, &self.live), timing::times_to_finish(graph, &self.live));
                 let mut work = self.work();

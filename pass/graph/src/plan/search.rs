@@ -13,6 +13,7 @@ use crate::Options;
 use crate::accumulate::Accumulator;
 use crate::linearize::{Linearized, Vertex};
 use crate::lower::{CostModel, lower, routine_cost};
+use crate::tuning::Sweep;
 
 pub(super) fn search(linearized: &mut Linearized, options: &Options, effort: u8) -> Plan {
     let structure = Structure::new(linearized);
@@ -22,7 +23,8 @@ pub(super) fn search(linearized: &mut Linearized, options: &Options, effort: u8)
     rank(&mut scorer, &mut field, &mut champion);
     if effort > 0 && scorer.linearized.intermediates > 0 {
         let budget = budget(scorer.linearized.intermediates, scorer.least_work) << (2 * (effort - 1));
-        let mut rng = Rng::with_seed(1);
+        let is_small = 2 * budget / scorer.least_work.max(1) >= scorer.linearized.intermediates;
+        let mut rng = Rng::with_seed(1 + u64::from(options.tuning.seed));
         scorer.expected = scorer.spent + budget;
         let mut round = |field: &mut Vec<Candidate>, moves: Moves, work: usize| {
             let share = work / field.len();
@@ -35,7 +37,8 @@ pub(super) fn search(linearized: &mut Linearized, options: &Options, effort: u8)
         if !structure.classes.is_empty() {
             round(&mut field, Moves::Classes, (budget / 4).min(structure.classes.len() * budget / 200));
         }
-        for survivors in [3, 2, 1] {
+        // Single moves gain next to nothing unless a good share of the vertices get one.
+        for survivors in [3, 2, 1].into_iter().filter(|_| is_small) {
             field.truncate(survivors);
             round(&mut field, Moves::Any, budget / 4);
         }
@@ -160,6 +163,17 @@ fn starting_plans(scorer: &mut Scorer<'_>, effort: u8) -> Vec<Candidate> {
                 .filter(|&width| width > 1 && (width == lanes || width >= 4))
                 .map(|width| (direction, width)),
         );
+    }
+    if let Some(sweep) = scorer.options.tuning.sweep {
+        let (direction, place) = match sweep {
+            Sweep::Scalar => (None, 0),
+            Sweep::Forward => (Some(Direction::Forward), 0),
+            Sweep::Reverse => (Some(Direction::Reverse), 0),
+            Sweep::NarrowForward => (Some(Direction::Forward), 1),
+            Sweep::NarrowReverse => (Some(Direction::Reverse), 1),
+        };
+        let wanted = kinds.iter().filter(|kind| (kind.1 > 1).then_some(kind.0) == direction).nth(place);
+        kinds = wanted.map_or(kinds.clone(), |&kind| vec![kind]);
     }
     let is_seeded = !scorer.linearized.seedings.is_empty();
     if is_seeded {

@@ -32,7 +32,8 @@ impl<'ctx> Pipeline<'_, 'ctx> {
         let (original, own) = (job.request.function, &job.imported.kernel);
         let mut function = Function::new(Product::Element, job.name, job.choices, false);
         function.extras = vec![Extra::Description];
-        let (processor, options) = self.target(original, Layout::RowMajor)?;
+        let (processor, mut options) = self.target(original, Layout::RowMajor)?;
+        options.vector_calls &= !job.choices.no_vector_math;
         let target = Target {
             symbol: function.symbol.clone(),
             kernel: original,

@@ -4,6 +4,7 @@ mod blocks;
 mod elements;
 mod functions;
 mod kernels;
+mod replay;
 
 use crout_graph::Kernel;
 use crout_graph::accumulate::Layout as Order;
@@ -75,6 +76,14 @@ pub(crate) fn run(
         .map(|(outline, design)| pipeline.build_block(outline, design))
         .collect::<Result<_>>()?;
     let kernels = pipeline.build_kernels(&requests, kernels, purpose)?;
+    for function in kernels.iter().flat_map(|kernel| &kernel.functions) {
+        if let Some(cause) = &function.stale_plan {
+            notices += &format!(
+                "crout: warning: the plan for `{}` is not used: {cause}; run `crout tune` again\n",
+                function.symbol
+            );
+        }
+    }
     drop(outlines);
     block::remove_marks(module);
     marks::remove(module);
@@ -186,7 +195,12 @@ impl<'a, 'ctx> Pipeline<'a, 'ctx> {
             Some(cpu) => Processor::named(&triple_of(self.module), cpu)?,
             None => Processor::of(self.module, source),
         };
-        let options = self.options.for_graph(processor.machine(), layout);
+        let mut options = self.options.for_graph(processor.machine(), layout);
+        // With narrower vectors, or before AVX2, the library is no faster than scalar calls.
+        options.vector_calls = options.machine.vector_bits >= 256
+            && options.machine.fused_multiply_add
+            && !self.options.choices.no_vector_math
+            && !crate::emit::vector_functions(&processor.triple).is_empty();
         Ok((processor, options))
     }
 

@@ -26,14 +26,13 @@ pub fn crossed(strategy: Strategy) -> impl ExactSizeIterator<Item = Options> {
     (0..32 * MACHINES.len()).map(move |index| {
         let bit = |position: usize| index >> position & 1 == 1;
         Options {
-            progress: None,
-            reckless: false,
             strategy,
             style: if bit(0) { Style::Ge } else { Style::Lu },
             propagation: Propagation { constants: !bit(1), aliases: !bit(2) },
             layout: if bit(3) { Layout::ColumnMajor } else { Layout::RowMajor },
             strict: bit(4),
             machine: MACHINES[index >> 5],
+            ..Options::default()
         }
     })
 }

@@ -1,0 +1,157 @@
+//! `crout tune`: compiles a spread of plans, checks and times each here, and saves the fastest.
+
+mod variations;
+
+use std::path::Path;
+
+use crout_llvm::plans::{Plan, Plans};
+use crout_llvm::unit::{Format, Session};
+use crout_llvm::{Error, Options, Purpose, Result, Summary};
+
+use crate::check::{Compiled, fastest_times};
+use crate::cli::{Sampling, Source, usage_error};
+use crate::output::{Pending, spare_sources, to_stdout};
+use crate::{embedded, input};
+use variations::STAGES;
+
+/// A challenger must take at most this share of the time, or noise would choose.
+const MARGIN: f64 = 0.98;
+
+/// Every function of the input, compiled by one set of plans.
+struct Build {
+    compiled: Compiled,
+    summary: Summary,
+}
+
+struct Tuner<'a> {
+    source: &'a Source,
+    sampling: &'a Sampling,
+    /// The inputs, linked.
+    bitcode: Vec<u8>,
+}
+
+pub fn tune(source: &Source, sampling: &Sampling, output: &Path) -> Result<()> {
+    spare_sources(source, [output.to_owned()].iter());
+    if source.options.plan.is_some() || !source.options.searches() {
+        usage_error(
+            "`crout tune` makes a new plan by searching, so it takes neither --plan nor a fixed --order",
+        );
+    }
+    // A path that cannot be written should not cost the user the whole search.
+    if !output.exists() {
+        Pending::new(output, b"")?;
+    }
+    let session = Session::default();
+    let tuner =
+        Tuner { source, sampling, bitcode: input::load(&session, source)?.unit.write(Format::Bitcode)? };
+    let default = tuner.build(&Plans::default())?;
+    let mut tuned = default.plans();
+    if tuned.0.is_empty() {
+        return Err(Error::invalid("there is no generated function to tune")
+            .help("name a kernel with --kernel or mark one; a marked block runs only inside its function"));
+    }
+    let symbols: Vec<String> = tuned.0.keys().cloned().collect();
+    for symbol in &symbols {
+        default.compiled.verify(&default.summary, symbol, sampling)?;
+        let plan = tuner.tune_function(symbol, &default)?;
+        tuned.0.insert(symbol.clone(), plan);
+    }
+    Pending::new(output, tuned.to_text().as_bytes())?.commit()
+}
+
+impl Build {
+    fn plans(&self) -> Plans {
+        let functions = self.summary.kernels.iter().flat_map(|kernel| &kernel.functions);
+        let generated = functions.filter(|function| function.stats.is_some());
+        Plans(
+            generated
+                .filter_map(|function| Some((function.symbol.clone(), function.plan.clone()?)))
+                .collect(),
+        )
+    }
+}
+
+impl Tuner<'_> {
+    fn build(&self, plans: &Plans) -> Result<Build> {
+        let (session, mut options): (Session, Options) = (Session::default(), self.source.options.clone());
+        options.plans = Some(plans.clone());
+        let unit = session.read(&self.bitcode, "the input")?;
+        let summary = unit.differentiate(
+            &self.source.specs()?,
+            &options,
+            embedded::rust_libraries(self.source),
+            Purpose::Check,
+        )?;
+        Ok(Build { compiled: Compiled::load(&unit, self.source)?, summary })
+    }
+
+    /// Changes one choice at a time, and keeps what wins.
+    fn tune_function(&self, symbol: &str, default: &Build) -> Result<Plan> {
+        let usual = default.plans();
+        let mut best: Option<(Plan, Build)> = None;
+        let say = |line: String| to_stdout(format!("{line}\n").as_bytes());
+        say(format!("{symbol}, for {}", usual.0[symbol].cpu))?;
+        for stage in STAGES {
+            let (start, holder) =
+                best.as_ref().map_or((&usual.0[symbol], default), |(plan, build)| (plan, build));
+            let mut challengers: Vec<(&str, Plan, Build)> = Vec::new();
+            for &(name, vary) in stage {
+                // The other functions are not timed, so they get no search.
+                let mut plans = usual.clone();
+                plans.0.values_mut().for_each(|plan| plan.effort = 0);
+                let mut plan = start.clone();
+                vary(&mut plan);
+                plans.0.insert(symbol.to_owned(), plan.clone());
+                let build = self.build(&plans)?;
+                if challengers
+                    .iter()
+                    .map(|other| &other.2)
+                    .chain([holder])
+                    .all(|other| other.compiled.code != build.compiled.code)
+                {
+                    build.compiled.verify(&build.summary, symbol, self.sampling)?;
+                    challengers.push((name, plan, build));
+                }
+            }
+            if challengers.is_empty() {
+                continue;
+            }
+            let times = self.time(
+                symbol,
+                [holder].into_iter().chain(challengers.iter().map(|challenger| &challenger.2)),
+            )?;
+            for ((name, ..), time) in challengers.iter().zip(&times[1..]) {
+                say(format!("  {name}: {time:.1} ns, against {:.1}", times[0]))?;
+            }
+            let fastest = challengers.into_iter().zip(&times[1..]).min_by(|a, b| a.1.total_cmp(b.1));
+            best = fastest
+                .filter(|(_, time)| **time < MARGIN * times[0])
+                .map(|((_, plan, build), _)| (plan, build))
+                .or(best);
+        }
+        // The best of many looks better than it is, so it has to win afresh.
+        if let Some((plan, build)) = best
+            && let [before, after] = self.time(symbol, [default, &build].into_iter())?[..]
+            && after < MARGIN * before
+        {
+            say(format!(
+                "  tuned: {after:.1} ns, against the default's {before:.1} ({:.2}x)",
+                before / after
+            ))?;
+            return Ok(plan);
+        }
+        say("  tuned: nothing beats the default, which is kept".to_owned())?;
+        Ok(usual.0[symbol].clone())
+    }
+
+    fn time<'b>(&self, symbol: &str, builds: impl Iterator<Item = &'b Build>) -> Result<Vec<f64>> {
+        let subjects: Vec<_> =
+            builds.map(|build| build.compiled.subject(&build.summary, symbol)).collect::<Result<_>>()?;
+        fastest_times(&subjects, self.sampling).ok_or_else(|| {
+            Error::invalid(format_args!(
+                "`{symbol}` cannot be timed: it aborts or is not finite at the sample points"
+            ))
+            .help("give typical inputs with --point or --range, and --param")
+        })
+    }
+}
