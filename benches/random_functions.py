@@ -33,9 +33,9 @@ class RandomFunction:
             return f"x[{value}]" if value < inputs else f"v{value}"
 
         lines = [f"void {self.name}(const double *x, double *y) {{"]
+        stores = {value: f" y[{row}] =" for row, value in enumerate(self.outputs)}
         for value, (sign, a, b) in enumerate(self.statements, inputs):
-            lines.append(f"    double v{value} = {name(a)} {sign} {name(b)};")
-        lines += [f"    y[{row}] = v{value};" for row, value in enumerate(self.outputs)]
+            lines.append(f"double v{value} ={stores.get(value, '')} {name(a)} {sign} {name(b)};")
         box = tuple((value - SPREAD, value + SPREAD) for value in self.nominal)
         source = "\n".join([*lines, "}\n"])
         return Kernel(self.name, inputs, len(self.outputs), (box,), generated=source)

@@ -14,3 +14,4 @@ mod snapshots;
 mod specs;
 mod support;
 mod targets;
+mod tune;

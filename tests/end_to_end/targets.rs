@@ -169,3 +169,27 @@ fn device_functions_assemble() {
         }
     }
 }
+
+#[test]
+#[cfg(target_arch = "x86_64")]
+fn independent_maths_calls_share_a_vector_unless_they_must_be_exact() {
+    let (folder, path) = (Folder::new(), repository("tests/kernels/vector_calls.c"));
+    let specs = crate::support::specs_in(&path);
+    let calls = |spec: &str, flag: &str| {
+        folder.run("crout", &[&path, spec, "--cpu=haswell", "-S", flag]).matches("> @_ZGVd").count()
+    };
+    assert!(calls(&specs[0], "--effort=0") >= 10 && calls(&specs[1], "--effort=0") >= 3);
+    assert_eq!(
+        calls(&specs[0], "--no-vector-math")
+            + calls(&specs[0], "--fp=strict")
+            + calls(&specs[2], "--effort=0"),
+        0
+    );
+    let flags = [
+        path.clone(),
+        "--cpu=native".to_owned(),
+        "--generate=jacobian,jvp,hessian".to_owned(),
+        "--effort=0".to_owned(),
+    ];
+    assert_eq!(folder.check(&[&flags[..], &specs].concat()), 9);
+}

@@ -10,6 +10,7 @@ pub struct Tuning {
     pub sweep: Option<Sweep>,
     pub schedule: Option<Schedule>,
     pub branches: Option<Branches>,
+    pub stores: Option<Stores>,
     /// Leaves repeated scalar work as scalars.
     pub no_packing: bool,
     /// Leaves each call of the maths library by itself.
@@ -37,6 +38,8 @@ pub enum Schedule {
     DepthFirst,
     /// From the stores, in the order in which the plan finished their values.
     DepthFirstAsPlanned,
+    /// From the stores, each as soon as the kernel has computed what it needs.
+    WithKernel,
     CreationOrder,
     /// By the earliest time at which each node can start.
     Earliest,
@@ -51,4 +54,15 @@ pub enum Branches {
     Never,
     /// Even for a small saving, which pays if the test is predictable.
     Eager,
+}
+
+/// How many scalar entries are shuffled together to share one store.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Stores {
+    Single,
+    /// As many as fill 16 bytes.
+    Narrow,
+    /// As many as fill a register.
+    Wide,
 }

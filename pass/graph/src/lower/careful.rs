@@ -54,7 +54,7 @@ impl CarefulRoutine {
         let writes = partials.iter().enumerate().map(write).collect();
         let Linearized { kernel, working, .. } = linearized;
         let steps =
-            schedule::schedule(&kernel, writes, Ref::FALSE, Some(Schedule::CreationOrder), &options.machine);
+            schedule::schedule(&kernel, writes, Ref::FALSE, Some(Schedule::WithKernel), &options.machine);
         let (row_stride, column_stride) = options.layout.strides(kernel.outputs.len(), kernel.inputs);
         Self {
             saved: source.saved.iter().map(|&value| source.graph[value].ty).collect(),

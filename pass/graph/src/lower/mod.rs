@@ -140,7 +140,9 @@ impl Draft {
         let (mut kernel, is_body) = (linearized.kernel.clone(), !linearized.seedings.is_empty());
         let writes = match is_body {
             true => accumulated.pieces.iter().copied().map(Step::Write).collect(),
-            false => stores::lay_out(&mut kernel, &accumulated.pieces, &options.machine),
+            false => {
+                stores::lay_out(&mut kernel, &accumulated.pieces, &options.machine, options.tuning.stores)
+            }
         };
         // What is not finite in one round stays so, and the code around the loop tests for it.
         let witnesses = if options.reckless || is_body {

@@ -28,12 +28,15 @@ pub(super) fn pack(old: &Graph, roots: &[Ref], guards: &[Ref], machine: &Machine
     for &id in live.iter().filter(|&&id| can_pack(&old[id])) {
         classes.entry((packer.heights[id], packer.shapes[id])).or_default().push(id);
     }
+    // In a very long routine, lanes from far apart would keep too much live.
+    let is_near =
+        |seed: &[NodeId]| live.len() < 30_000 || seed[seed.len() - 1].index() - seed[0].index() < 2000;
     // Wide bundles first, and low ones first, since they grow upwards along with their operands.
     for narrowing in 0..4 {
         for class in classes.values() {
             let width = machine.lanes(old[class[0]].ty.scalar).min(8) >> narrowing;
             let free: Vec<NodeId> = class.iter().copied().filter(|&id| packer.homes[id].is_none()).collect();
-            for seed in free.chunks_exact(width.max(2)).filter(|_| width > 1) {
+            for seed in free.chunks_exact(width.max(2)).filter(|&seed| width > 1 && is_near(seed)) {
                 packer.try_bundle(seed.into());
             }
         }

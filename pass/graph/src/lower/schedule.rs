@@ -31,10 +31,14 @@ pub(super) fn schedule(
         let steps = Scheduler::new(kernel, &body, &ending).run(variant, &fixed);
         (spill_traffic(graph, &steps, machine), steps)
     };
-    if let Some(variant) = chosen {
+    // In a long routine most values spill in any order, and what counts is that few are live at once.
+    const LONG: usize = 20_000;
+    if let Some(variant) = chosen.or((graph.node_count() > LONG).then_some(Schedule::WithKernel)) {
         return Scheduler::new(kernel, &body, &ending).run(variant, &fixed);
     }
-    let frugal = [Schedule::DepthFirst, Schedule::DepthFirstAsPlanned, Schedule::CreationOrder].map(schedule);
+    let frugal =
+        [Schedule::DepthFirst, Schedule::DepthFirstAsPlanned, Schedule::CreationOrder, Schedule::WithKernel]
+            .map(schedule);
     if !timing::has_long_chain(graph, &frugal[0].1) {
         return frugal.into_iter().min_by_key(|&(traffic, _)| traffic).expect("there is a variant").1;
     }
@@ -120,6 +124,11 @@ impl<'a> Scheduler<'a> {
         match variant {
             Schedule::DepthFirst => {}
             Schedule::DepthFirstAsPlanned => order.sort_by_key(|&index| self.body[index].operands().max()),
+            Schedule::WithKernel => {
+                let needs = self.roots_needed();
+                order
+                    .sort_by_key(|&index| self.body[index].operands().map(|value| needs[value.node()]).max());
+            }
             Schedule::CreationOrder => self.work().into_iter().for_each(|id| self.compute(id.into())),
             Schedule::Earliest | Schedule::Midway => {
                 // In quarters of the way from the earliest start to the latest.
@@ -145,6 +154,26 @@ impl<'a> Scheduler<'a> {
         self.steps.extend(spread(constants, work));
         self.steps.extend(self.ending);
         self.steps
+    }
+
+    /// For each node, how many of the kernel's roots have to be computed before its operands are all at hand.
+    fn roots_needed(&self) -> NodeMap<usize> {
+        let graph = &self.kernel.graph;
+        let mut needed = NodeMap::new(graph, 0);
+        for (count, root) in (1..).zip(self.kernel.roots()) {
+            let mut work = vec![root.node()];
+            while let Some(id) = work.pop() {
+                if needed[id] == 0 && !graph.is_constant(id.into()) {
+                    needed[id] = count;
+                    work.extend(graph[id].operands().map(Ref::node));
+                }
+            }
+        }
+        for &id in &self.live {
+            needed[id] =
+                graph[id].operands().map(|operand| needed[operand.node()]).fold(needed[id], usize::max);
+        }
+        needed
     }
 
     /// In creation order. A leaf or a broadcast is left to be fetched when it is first needed.

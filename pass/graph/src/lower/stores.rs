@@ -2,8 +2,9 @@
 
 use super::Step;
 use crate::accumulate::Piece;
-use crate::expr::{Graph, Ref};
+use crate::expr::{Graph, Op, Ref};
 use crate::placement::Placement;
+use crate::tuning::Stores;
 use crate::{Kernel, Machine};
 
 /// A run of zeros of this many registers is cheaper as a call to `memset` than as code.
@@ -13,7 +14,13 @@ const MOST_INLINE_STORES: usize = 2048;
 const SHORT_RUN: usize = 6;
 
 /// Writes every entry, in order of offset.
-pub(super) fn lay_out(kernel: &mut Kernel, pieces: &[Piece], machine: &Machine) -> Vec<Step> {
+pub(super) fn lay_out(
+    kernel: &mut Kernel,
+    pieces: &[Piece],
+    machine: &Machine,
+    stores: Option<Stores>,
+) -> Vec<Step> {
+    let stores = stores.unwrap_or_else(|| usual_stores(kernel, pieces));
     let (graph, scalar, placement) = (&mut kernel.graph, kernel.precision, kernel.placement.as_deref());
     let size = placement.map_or(kernel.inputs * kernel.outputs.len(), |placement| placement.entries.len());
     let mut entries = Vec::new();
@@ -35,8 +42,13 @@ pub(super) fn lay_out(kernel: &mut Kernel, pieces: &[Piece], machine: &Machine) 
     let widest =
         if placement.is_some_and(|placement| placement.is_strided) { 1 } else { machine.lanes(scalar) };
     let long_run = widest * if size > MOST_INLINE_STORES * widest { SHORT_RUN } else { LONGEST_INLINE_RUN };
+    let shuffled = match stores {
+        Stores::Single => 1,
+        Stores::Narrow => (16 / scalar.bytes()) as usize,
+        Stores::Wide => widest,
+    };
     let mut writer =
-        Writer { graph, zero, placement, widest, long_run, entries: &entries, steps: Vec::new() };
+        Writer { graph, zero, placement, widest, shuffled, long_run, entries: &entries, steps: Vec::new() };
     let mut done = 0;
     for piece in vectors {
         writer.fill(done, piece.offset);
@@ -47,11 +59,24 @@ pub(super) fn lay_out(kernel: &mut Kernel, pieces: &[Piece], machine: &Machine) 
     writer.steps
 }
 
+/// Shuffles keep values live for longer, so they pay only where the one store a cycle sets the pace.
+fn usual_stores(kernel: &Kernel, pieces: &[Piece]) -> Stores {
+    let graph = &kernel.graph;
+    let scalars =
+        pieces.iter().filter(|piece| graph.lanes(piece.value) == 1 && !graph.is_constant(piece.value));
+    let live = graph.cone(kernel.roots().chain(pieces.iter().map(|piece| piece.value)));
+    let arithmetic = live.iter().filter(|&&id| matches!(graph[id].op, Op::Add(_) | Op::Mul));
+    if 5 * scalars.count() > arithmetic.count() { Stores::Narrow } else { Stores::Single }
+}
+
 struct Writer<'a> {
     graph: &'a mut Graph,
     zero: Ref,
     placement: Option<&'a Placement>,
     widest: usize,
+    /// So many entries share a store, whatever they are.
+    shuffled: usize,
+
     /// So many zeros are cleared in one step.
     long_run: usize,
     /// The non-zero scalar entries not yet written, by offset.
@@ -92,7 +117,7 @@ impl Writer<'_> {
     fn write_block(&mut self, offset: usize, values: &[Ref]) {
         let variables = values.iter().filter(|&&value| !self.graph.is_constant(value)).count();
         let with_zeros = variables == 1 && values.iter().filter(|&&value| value != self.zero).count() == 1;
-        if values.len() == 1 || variables == 0 || with_zeros {
+        if values.len() <= self.shuffled || variables == 0 || with_zeros {
             let value = self.graph.pack(values);
             self.steps.push(Step::Write(Piece { offset, value }));
         } else {

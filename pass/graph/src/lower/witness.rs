@@ -4,7 +4,8 @@
 //! NaN is multiplied. Such a value makes everything computed from it non-finite too, so it is
 //! enough to test a few results that, between them, depend on every factor at risk.
 
-use std::collections::BTreeMap;
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BTreeSet};
 
 use crate::expr::{Conversion, Graph, NodeId, NodeMap, Op, Ref, Rigor};
 use crate::linearize::Linearized;
@@ -25,6 +26,13 @@ pub(super) fn choose(linearized: &Linearized, results: &[Ref]) -> Vec<Ref> {
     let mut witnesses = Vec::new();
     // A singular partial that cancelled out still says that a shared reciprocal went wrong.
     let cancelled = singular.iter().filter(|partial| graph[**partial].op == Op::Div);
+    // The deepest results depend on the most, and leave little for the others to cover.
+    let mut depths = NodeMap::new(graph, 0u32);
+    for id in graph.cone(results.iter().copied()).into_iter().filter(|&id| stays_non_finite(graph[id].op)) {
+        depths[id] = 1 + graph[id].operands().map(|operand| depths[operand.node()]).max().unwrap_or(0);
+    }
+    let mut results = results.to_vec();
+    results.sort_by_key(|result| Reverse(depths[result.node()]));
     for &result in results.iter().chain(cancelled) {
         let mut needed = false;
         let mut work = vec![result];
@@ -99,7 +107,14 @@ fn is_always_finite(graph: &Graph, value: Ref) -> bool {
 /// Whether any witness is infinite or NaN. It may also say so of huge finite ones, which is harmless.
 pub(super) fn any_not_finite(graph: &mut Graph, witnesses: &[Ref]) -> Ref {
     let mut by_type: BTreeMap<_, Vec<Ref>> = BTreeMap::new();
-    witnesses.iter().for_each(|&witness| by_type.entry(graph[witness].ty).or_default().push(witness));
+    // A packed vector is cheaper to test whole. The oldest go first, so that none waits in a register.
+    let whole = |&witness: &Ref| match graph[witness].op {
+        Op::Slice(_) => graph[witness].args[0].positive(),
+        _ => witness.positive(),
+    };
+    for witness in witnesses.iter().map(whole).collect::<BTreeSet<Ref>>() {
+        by_type.entry(graph[witness].ty).or_default().push(witness);
+    }
     let mut any = Ref::FALSE;
     for (ty, values) in by_type {
         // One multiply-add takes in two witnesses.

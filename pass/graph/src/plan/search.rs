@@ -15,10 +15,21 @@ use crate::linearize::{Linearized, Vertex};
 use crate::lower::{CostModel, lower, routine_cost};
 use crate::tuning::Sweep;
 
+/// Past this much work, the remaining heuristics are skipped.
+const ENOUGH: usize = 20_000_000;
+
 pub(super) fn search(linearized: &mut Linearized, options: &Options, effort: u8) -> Plan {
+    // Past this many edges, each plan takes so long that the default makes do with a few heuristic ones.
+    const HUGE: usize = 60_000;
+    if linearized.edges.len() > HUGE && effort <= 1 {
+        let plan = starting_plans(&mut Scorer::new(linearized, options), 0, ENOUGH / 3)[0].plan();
+        options.progress.inspect(|report| report(1.0));
+        return plan;
+    }
     let structure = Structure::new(linearized);
     let mut scorer = Scorer::new(linearized, options);
-    let mut field = starting_plans(&mut scorer, effort);
+    let mut field = starting_plans(&mut scorer, effort, ENOUGH);
+
     let mut champion = (f64::INFINITY, field[0].plan());
     rank(&mut scorer, &mut field, &mut champion);
     if effort > 0 && scorer.linearized.intermediates > 0 {
@@ -148,9 +159,7 @@ impl<'a> Scorer<'a> {
 }
 
 /// The best heuristic plan of each direction and width, best first.
-fn starting_plans(scorer: &mut Scorer<'_>, effort: u8) -> Vec<Candidate> {
-    // Past this much work, the remaining heuristics are skipped.
-    const ENOUGH: usize = 20_000_000;
+fn starting_plans(scorer: &mut Scorer<'_>, effort: u8, enough: usize) -> Vec<Candidate> {
     let widest = scorer.options.machine.lanes(scorer.linearized.working);
     let mut kinds = vec![(Direction::Forward, 1)];
     for (direction, seeds) in
@@ -188,6 +197,9 @@ fn starting_plans(scorer: &mut Scorer<'_>, effort: u8) -> Vec<Candidate> {
     for (pre_eliminate, heuristic) in
         [true, false].into_iter().flat_map(|pre| Order::ALL.map(|order| (pre, order)))
     {
+        if scorer.spent > enough && !pre_eliminate {
+            break;
+        }
         let Some(order) =
             bounded_pivot_order(scorer.linearized, heuristic, pre_eliminate, scorer.work_limit())
         else {
@@ -196,7 +208,7 @@ fn starting_plans(scorer: &mut Scorer<'_>, effort: u8) -> Vec<Candidate> {
         for (&(direction, lanes), best) in kinds.iter().zip(&mut best) {
             let sweeps = lanes > 1 || is_seeded;
             for &cut in if sweeps { &cuts[..] } else { &[0] } {
-                if scorer.spent > ENOUGH && sweeps && best.is_some() {
+                if scorer.spent > enough && sweeps && best.is_some() {
                     break;
                 }
                 let mut swept = vec![false; scorer.linearized.vertex_count()];

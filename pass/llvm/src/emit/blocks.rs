@@ -2,17 +2,38 @@
 //!
 //! That time grows faster than the length of a block, and with the square of the uses of one
 //! value. So the routine is cut into short blocks, each with its own copy of the busiest values.
+//! Register allocation grows faster than a whole function, so the longest are cut into functions too.
 
 use crout_graph::expr::{NodeMap, Ref};
-use inkwell::values::{BasicValue, PointerValue};
+use inkwell::values::{BasicValue, FunctionValue, PointerValue};
+use llvm_sys::LLVMOpcode;
 
 use super::routine::Emitter;
 use crate::Result;
+use crate::ir::{Block, Value};
 
 /// A routine of at most this many steps is left whole.
 const LONGEST_WHOLE: usize = 12_000;
 const BLOCK_LENGTH: usize = 1000;
 const MOST_USES: u32 = 2000;
+
+/// Values pass between functions through memory, so only a routine of more blocks than this is split.
+const MOST_BLOCKS: usize = 50;
+const BLOCKS_A_FUNCTION: usize = 5;
+
+/// Splits a finished function at some of its detours.
+pub fn split_if_long(function: FunctionValue<'_>) {
+    let ends_in_detour = |block: &Block<'_>| {
+        block.instructions().last().is_some_and(|last| last.opcode() == Some(LLVMOpcode::LLVMSwitch))
+    };
+    let function = Value::from(function);
+    let cuts: Vec<Block<'_>> = function.blocks().into_iter().filter(ends_in_detour).collect();
+    if cuts.len() > MOST_BLOCKS {
+        let switches = cuts.iter().step_by(BLOCKS_A_FUNCTION).filter_map(|block| block.instructions().last());
+        let starts: Vec<_> = switches.map(|switch| switch.successor(1)).collect();
+        function.outline_between(|block| starts.contains(block));
+    }
+}
 
 /// The busiest values, each with the stack slot that it is copied through.
 pub struct Blocks<'ctx>(Option<Vec<(Ref, PointerValue<'ctx>)>>);
@@ -22,6 +43,8 @@ impl<'ctx> Emitter<'_, 'ctx> {
         if self.routine.steps.len() <= LONGEST_WHOLE {
             return Ok(Blocks(None));
         }
+        // This keeps out the SLP vectoriser, whose time is quadratic in the whole function.
+        super::add_attribute(self.module, self.function, "noimplicitfloat", 0);
         let mut uses = NodeMap::new(self.graph, 0);
         self.routine
             .computed()

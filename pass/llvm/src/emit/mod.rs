@@ -82,6 +82,7 @@ pub fn emit<'ctx>(
         module.get_context().append_basic_block(function, "entry"),
         exits,
     )?;
+    [function].into_iter().chain(exits.careful).for_each(blocks::split_if_long);
     match [function].into_iter().chain(exits.careful).all(|function| function.verify(false)) {
         true => Ok(function),
         false => Err(Error::internal(format_args!("the IR of `{}` is invalid", target.symbol))),

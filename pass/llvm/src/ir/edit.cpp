@@ -5,6 +5,7 @@
 #include "llvm/IR/Module.h"
 #include "llvm/Transforms/Utils/BasicBlockUtils.h"
 #include "llvm/Transforms/Utils/Cloning.h"
+#include "llvm/Transforms/Utils/CodeExtractor.h"
 #include "llvm/Transforms/Utils/Local.h"
 
 using namespace llvm;
@@ -135,6 +136,20 @@ extern "C" void crout_call_instead(Instruction *begin, Function *callee, Slice<V
     BasicBlock *pad = unwinds_like->getUnwindDest();
     changeToInvokeAndSplitBasicBlock(call, pad);
     for (PHINode &phi : pad->phis()) phi.addIncoming(phi.getIncomingValueForBlock(unwinds_like->getParent()), block);
+}
+
+extern "C" void crout_outline_between(Function *function, Slice<BasicBlock> starts) {
+    CodeExtractorAnalysisCache cache(*function);
+    std::vector<std::vector<BasicBlock *>> regions;
+    for (size_t at = 1; at < starts.length; at++) {
+        auto &region = regions.emplace_back();
+        for (auto *block = starts.start[at - 1]; block != starts.start[at]; block = block->getNextNode()) region.push_back(block);
+    }
+    for (auto &region : regions) {
+        if (Function *part = CodeExtractor(region, nullptr, /*AggregateArgs=*/true).extractCodeRegion(cache)) {
+            part->addFnAttr(Attribute::NoInline);
+        }
+    }
 }
 
 extern "C" void crout_move_to_entry(Instruction *instruction) {

@@ -34,10 +34,20 @@ unsafe extern "C" {
         ends: Slice<'_, Block<'_>>,
         unwinds_like: LLVMValueRef,
     );
+    fn crout_outline_between(function: LLVMValueRef, starts: Slice<'_, Block<'_>>);
     fn crout_move_to_entry(instruction: LLVMValueRef);
     fn crout_trap_at(instruction: LLVMValueRef);
     fn crout_imitate_call(call: LLVMValueRef, model: LLVMValueRef);
     fn crout_label(value: LLVMValueRef, text: *mut c_char, room: usize) -> usize;
+}
+
+impl<'ctx> Value<'ctx> {
+    /// Moves the blocks from each start to the next into a function of their own, if only the start enters them.
+    pub fn outline_between(self, is_start: impl FnMut(&Block<'ctx>) -> bool) {
+        let starts: Vec<Block<'ctx>> = self.blocks().into_iter().filter(is_start).collect();
+        // SAFETY: this is a live function, and the starts are its own blocks, in their order.
+        unsafe { crout_outline_between(self.0, (&starts).into()) }
+    }
 }
 
 /// Some blocks of a function, the first of which is entered first.
