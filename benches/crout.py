@@ -55,6 +55,19 @@ def compile_kernel(
     return cost
 
 
+def compile_bitcode(
+    driver: Path, kernel: Kernel, function: Function, cpu: str, library: Path
+) -> CompileCost:
+    """As compile_kernel, but the frontend's cost is left out and there is no limit to speak of."""
+    code = library.with_suffix(".o")
+    options: Command = ["--generate", function.name, "--cpu", cpu, "-o", code]
+    with _directory_of({"kernel.c": kernel.text}) as directory:
+        run([CLANG, "-O2", *FLOAT_FLAGS, "-c", "-emit-llvm", "kernel.c"], directory=directory)
+        cost = _measure([driver, "kernel.bc", "--kernel", kernel.spec, *options], directory, 600)
+    run([CLANG, *SHARED_FLAGS, code, "-o", library, "-lm"])
+    return cost
+
+
 def dump_graph(kernel: Kernel) -> str:
     tool = RELEASE / "examples" / "dump_graph"
     if not tool.exists():
@@ -71,11 +84,13 @@ def _directory_of(files: Mapping[str, str]) -> Iterator[Path]:
         yield Path(name)
 
 
-def _measure(command: Command, directory: Path) -> CompileCost:
+def _measure(
+    command: Command, directory: Path, limit: int = recipes.VARIANT_CPU_SECONDS
+) -> CompileCost:
     """GNU time takes the peak, because a child of this process would start from our own."""
     with tempfile.NamedTemporaryFile("r") as kibibytes:
         timed: Command = ["time", "--format=%M", f"--output={kibibytes.name}", *command]
         start = time.perf_counter()
-        run(timed, cpu_seconds=recipes.VARIANT_CPU_SECONDS, directory=directory)
+        run(timed, cpu_seconds=limit, directory=directory)
         seconds = time.perf_counter() - start
         return CompileCost(seconds, int(kibibytes.read()) * 1024 / 1e6)

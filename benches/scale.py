@@ -6,7 +6,7 @@ from pathlib import Path
 
 from . import cache, recipes
 from .check import APPROXIMATE, EXACT, check
-from .crout import DEFAULT, compile_kernel
+from .crout import DEFAULT, compile_bitcode, compile_kernel
 from .functions import JACOBIAN, SPARSE
 from .markdown import table
 from .paths import WORK
@@ -100,7 +100,7 @@ def growth_suite(driver: Path, toolchain: Toolchain) -> str:
         with tempfile.TemporaryDirectory(dir=WORK) as name:
             runner = Runner(toolchain, kernel, Path(name))
             own = Contender(SPARSE, Path(name, "crout.so"))
-            cost = compile_kernel(driver, kernel, SPARSE, toolchain.cpu, DEFAULT, own.library)
+            cost = compile_bitcode(driver, kernel, SPARSE, toolchain.cpu, own.library)
             check(kernel, runner.evaluate(own), _expected(function), EXACT)
             each = runner.time([own])[own] / operations
         rows.append(

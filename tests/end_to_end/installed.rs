@@ -119,7 +119,7 @@ fn cargo_installs_a_driver_that_stands_alone() {
     // From a repository of the files as they are now, which is gone before the driver runs.
     let script = "mkdir copy; (cd \"$0\" && tar -c Cargo.* driver pass runtime rust tests/end_to_end) | tar -x -C copy
         git -C copy init -q; git -C copy add .; git -C copy -c user.name=test -c user.email=test@example.org commit -qm copy
-        cargo install --quiet --locked --debug --config profile.dev.debug=false --git \"file://$PWD/copy\" --root . crout
+        cargo install --quiet --locked --debug --config profile.dev.debug=false --config profile.dev.package.crout-graph.opt-level=0 --git \"file://$PWD/copy\" --root . crout
         rm -rf copy";
     folder.run("bash", &["-ec", script, &repository("")]);
     let run = |arguments: &[&str]| {

@@ -9,7 +9,8 @@ fn check_file(file: &str, frontend: &str, flags: &[&str], kernels: usize) {
     let specs: Vec<&str> = specs.iter().map(String::as_str).chain(["--effort=0", "--samples=5"]).collect();
     assert_eq!(folder.check(&[&specs[..], &[&path, "--"], flags].concat()), kernels);
     let include = format!("-I{}", installed("--print-include-dir"));
-    for level in LEVELS {
+    // The driver has just compiled it at -O2, unless it is Rust.
+    for level in LEVELS.into_iter().filter(|&level| level != "-O2" || frontend == "rustc") {
         let rust_level = format!("-Copt-level={}", &level[2..]);
         let options = match (frontend, level) {
             ("rustc", _) => vec![
