@@ -6,14 +6,16 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from .catalog import Kernel, load_kernels
-from .crout import Mode
+from .chart import chart
+from .crout import DEFAULT, Mode
 from .examples import EXAMPLE_SUITES, run_examples
 from .growth import measure_growth
 from .measure import Setup, measure
 from .papers import papers_suite
-from .paths import RELEASE
+from .paths import RELEASE, WORK
 from .peers import INSTALLERS
 from .process import Failure, notice
+from .ratios import ratio
 from .report import report
 from .scale import growth_suite, random_suite
 from .suites import SELECTIONS, SUITES
@@ -65,6 +67,8 @@ def run_suite(kernels: Sequence[Kernel], setup: Setup) -> bool:
     results = [measure(kernel, setup) for kernel in kernels]
     growths = [growth for result in results for growth in measure_growth(result, setup)]
     print(report(results, growths, setup), end="\n\n", flush=True)
+    ratios = {r.kernel.name: each for r in results if (each := ratio(r, DEFAULT))}
+    (WORK / f"{setup.suite.name}.svg").write_text(chart(ratios))
     failed = [(r.kernel, mode) for r in results for mode in setup.modes if mode not in r.crout]
     failed += [(g.kernel, mode) for g in growths for mode in g.failed_modes]
     for kernel, mode in failed:
