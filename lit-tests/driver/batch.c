@@ -6,9 +6,9 @@
 #include <math.h>
 
 // The logarithm decides a branch, so it is not left to the vector library.
-// CHECK: call <4 x double> @_ZGVdN4v_exp(
+// CHECK: call <4 x double> @_ZGVdN4v_cbrt(
 // LANES: batch: 4 points at a time
-double smooth(double x) { return log(x) > 1 ? exp(x) : x; }
+double smooth(double x) { return log10(x) > 1 ? cbrt(x) : x; }
 
 // LOOP: batch: one point at a time, since the kernel keeps a loop
 double power(double x, int n) {

@@ -111,6 +111,13 @@ fn rust_standard_library() {
 }
 
 #[test]
+fn rust_methods_are_found_under_v0_mangling() {
+    let path = repository("tests/kernels/language.rs");
+    let spec = "--kernel=Spring::energy(param, in[2]) -> out";
+    assert_eq!(Folder::new().check(&[&path, spec, "--effort=0", "--", "-Csymbol-mangling-version=v0"]), 1);
+}
+
+#[test]
 fn rust_nalgebra_from_cargos_rlibs() {
     let (folder, specs) = (Folder::new(), specs_in(&repository("tests/nalgebra/src/lib.rs")));
     let target = format!("{}/nalgebra", env!("CARGO_TARGET_TMPDIR"));

@@ -89,3 +89,12 @@ fn each_limit_is_raised_by_the_flag_that_it_names() {
         folder.run("crout", &["f.c", "--kernel=f(in[2], out[2])", "-S", "--effort=0", flag, "100000"]);
     }
 }
+
+#[test]
+fn a_very_long_routine_is_split_into_functions() {
+    let folder = kernel("double y = x; for (int i = 0; i < 30000; i++) y = y * x + 0.25; return y;");
+    let code = folder.run("crout", &["f.c", SPEC, "--max-unroll=1000000", "--effort=0", "-S"]);
+    let products = |code: &str| code.matches("fmul").count();
+    let most = code.split("\ndefine ").map(products).max().unwrap();
+    assert!(products(&code) >= 60_000 && most < 10_000, "{most}");
+}

@@ -56,6 +56,13 @@ fn hard_inputs_under_the_other_options() {
 }
 
 #[test]
+fn slopes_do_not_underflow_early_and_spare_lanes_do_not_trap() {
+    for option in ["--effort=0", "--effort=1", "--cpu=native", "--fp=strict"] {
+        through_driver("range.c", &[option], &[]);
+    }
+}
+
+#[test]
 fn effects_and_failures_are_the_kernels() {
     for level in LEVELS {
         through_driver("effects.c", &[], &[level]);

@@ -93,11 +93,12 @@ fn batches_on_neon_under_an_emulator() {
 fn avx512_batches_are_right_when_split_for_this_machine() {
     let (folder, path) = (Folder::new(), repository("tests/programs/batch.c"));
     folder.run("clang", &["-c", "-emit-llvm", "-I", &installed("--print-include-dir"), &path]);
-    let generate = |flags: &[&str]| {
-        folder.run("crout", &[&["batch.bc", "--cpu=x86-64-v4", "--effort=0", "-S"], flags].concat())
-    };
-    assert!(generate(&[]).contains("call <8 x double> @_ZGVeN8v_exp("));
-    folder.write("wide.ll", generate(&["--no-vector-math"]).replace("x86-64-v4", "x86-64"));
+    let generate =
+        |what: &[&str]| folder.run("crout", &[what, &["--cpu=x86-64-v4", "--effort=0", "-S"]].concat());
+    let calls =
+        [&repository("tests/kernels/vector_calls.c"), "--kernel=several(in[6], out[6])", "--generate=batch"];
+    assert!(generate(&calls).contains("call <8 x double> @_ZGVeN8vv_pow("));
+    folder.write("wide.ll", generate(&["batch.bc"]).replace("x86-64-v4", "x86-64"));
     folder.run("clang", &["wide.ll", &repository("tests/programs/external.c"), "-lm", "-o", "batch"]);
     assert!(folder.run("./batch", &[""; 0]).ends_with(" 0 wrong\n"));
 }
@@ -176,13 +177,16 @@ fn independent_maths_calls_share_a_vector_unless_they_must_be_exact() {
     let (folder, path) = (Folder::new(), repository("tests/kernels/vector_calls.c"));
     let specs = crate::support::specs_in(&path);
     let calls = |spec: &str, flag: &str| {
-        folder.run("crout", &[&path, spec, "--cpu=haswell", "-S", flag]).matches("> @_ZGVd").count()
+        let code = folder.run("crout", &[&path, spec, "--cpu=haswell", "-S", flag]);
+        code.lines().filter(|line| line.contains(" call ") && line.contains("@_ZGVd")).count()
     };
-    assert!(calls(&specs[0], "--effort=0") >= 10 && calls(&specs[1], "--effort=0") >= 3);
+    // Only `pow` has no series, where its exponent varies.
+    assert_eq!([calls(&specs[0], "--effort=0"), calls(&specs[1], "--effort=0")], [2, 1]);
     assert_eq!(
         calls(&specs[0], "--no-vector-math")
             + calls(&specs[0], "--fp=strict")
-            + calls(&specs[2], "--effort=0"),
+            + calls(&specs[2], "--effort=0")
+            + calls(&specs[3], "--effort=0"),
         0
     );
     let flags = [
@@ -191,5 +195,5 @@ fn independent_maths_calls_share_a_vector_unless_they_must_be_exact() {
         "--generate=jacobian,jvp,hessian".to_owned(),
         "--effort=0".to_owned(),
     ];
-    assert_eq!(folder.check(&[&flags[..], &specs].concat()), 9);
+    assert_eq!(folder.check(&[&flags[..], &specs].concat()), 15);
 }

@@ -32,6 +32,17 @@ void padded_jacobian(const double *, double, double *y, double *jac);
 FLUX(lapack, "--layout column-major --leading-dimension argument")
 void lapack_jacobian(const double *, double, double *y, double *jac, size_t leading);
 
+// Its entries are lanes of the loop's own vectors, and singular at the origin.
+CROUT_KERNEL("(in[2], param, out[2])") void dragged(const double *x, int n, double *y) {
+    double u = x[0], v = x[1];
+    for (int i = 0; i < n; i++) {
+        double speed = sqrt(u * u + v * v);
+        u -= 0.1 * u * speed, v -= 0.1 * v * speed;
+    }
+    y[0] = u, y[1] = v;
+}
+void dragged_jacobian_sparse(const double *x, int n, double *y, double *values);
+
 static const double *numbers(const int32_t *table, int count) {
     static double copy[8];
     for (int i = 0; i < count; i++) copy[i] = table[i];
@@ -51,6 +62,8 @@ static void sparse(void) {
     EXPECT(numbers(other_rows, 5), 0, 0, 2, 0, 2);
     other_jacobian_sparse(AT(3), values);
     EXPECT(values, 3, 0, 3, 2, 6, 9);
+    dragged_jacobian_sparse((double[]){0, 0}, 2, y, values);
+    EXPECT(values, 1, 0, 0, 1);
 }
 
 static void dense(void) {
@@ -117,6 +130,9 @@ CROUT_KERNEL("(in, in, param) -> out") double ruled(double a, double b, int n) {
 }
 double ruled_hessian(double a, double b, int n, const double *weights, double *hess);
 
+CROUT_KERNEL("(in, in, in) -> out") double flat(double a, double b, double c) { return tanh(a) + asin(b) + atanh(c); }
+double flat_hessian(double a, double b, double c, const double *weights, double *hess);
+
 static void hessians(void) {
     double y[2], hess[9], bend = 1 / (5 * sqrt(5));
     square_hessian((double[]){3, 5, 2}, y, (double[]){1, 8}, hess);
@@ -131,6 +147,8 @@ static void hessians(void) {
     EXPECT(hess, 10, 6, bend - 2);
     EXPECT_THAT(ruled_hessian(2, 5, 1, (double[]){1}, hess) == 104);
     EXPECT(hess, 60 + 480, 12, 12, 0);
+    flat_hessian(1e-13, 1e-9, -1e-7, (double[]){1}, hess);
+    EXPECT(hess, -2e-13, 0, 0, 0, 1e-9, 0, 0, 0, -2e-7);
 }
 
 int main(void) {

@@ -29,7 +29,7 @@ pub fn plan(explanation: &Explanation) -> String {
         _ => format!(
             "{} vertices eliminated with scalars, and {swept} swept {direction} in {} lanes",
             plan.pivots.len(),
-            plan.lanes
+            plan.chunking.lanes()
         ),
     }
 }

@@ -1,7 +1,7 @@
 //! Keeps a real branch where its arms are costly, as in a Riemann solver.
 //!
 //! The kernel is specialised to each outcome of the test, and each case gets a Jacobian of its own.
-//! What the cases share with the test is left for the host compiler to merge.
+//! What the cases share with the test is taken from it when they are emitted.
 
 use std::collections::BTreeSet;
 use std::rc::Rc;
@@ -12,7 +12,7 @@ use crate::lower::{CarefulRoutine, Routine};
 use crate::placement::Placement;
 use crate::plan::Strategy;
 use crate::tuning::Branches;
-use crate::{Kernel, Options, Stats, fast_routine, plan, restart};
+use crate::{Guard, GuardAction, Kernel, Options, Stats, fast_routine, plan, restart};
 
 /// Code for a kernel's outputs and Jacobian, in one case or several.
 pub struct Program {
@@ -86,11 +86,9 @@ fn generate(kernel: &Kernel, options: &Options, branches: &mut u32, all_stats: &
 /// The comparison that saves most on average, if that is well above the cost of mispredicting it.
 fn best_split(kernel: &Kernel, branches: Option<Branches>) -> Option<(NodeId, [Kernel; 2])> {
     const MOST_TESTS: usize = 24;
-    let (least_saving, least_share) = match branches {
-        Some(Branches::Never) => return None,
-        Some(Branches::Eager) => (15, 40),
-        None => (80, 6),
-    };
+    if branches == Some(Branches::Never) {
+        return None;
+    }
     let (graph, live) = (&kernel.graph, kernel.live_nodes());
     let mut tests = BTreeSet::new();
     let mut work: Vec<Ref> =
@@ -111,6 +109,13 @@ fn best_split(kernel: &Kernel, branches: Option<Branches>) -> Option<(NodeId, [K
         .map(|test| (test, [Ref::TRUE, Ref::FALSE].map(|outcome| specialise(kernel, test, outcome))));
     let scored = splits.map(|(test, cases)| (cases.iter().map(cost).sum::<usize>() / 2, test, cases));
     let (average, test, cases) = scored.min_by_key(|&(average, ..)| average)?;
+    // A call in one arm stands behind a branch in any case.
+    let calls = |case: &Kernel| case.live_nodes().into_iter().filter(|&id| case.graph[id].is_long()).count();
+    let (least_saving, least_share) = match branches {
+        Some(Branches::Eager) => (15, 40),
+        _ if calls(&cases[0]) != calls(&cases[1]) => (15, 12),
+        _ => (80, 6),
+    };
     (whole.saturating_sub(average) >= (whole / least_share).max(least_saving)).then_some((test, cases))
 }
 
@@ -139,5 +144,10 @@ fn specialise(kernel: &Kernel, test: NodeId, outcome: Ref) -> Kernel {
             _ => graph.intern(Node { args, ..old[id] }),
         };
     }
-    Kernel { guards: Vec::new(), ..kernel.moved_to(graph, |value| image.translate(value)) }
+    let when = graph.intern(Node { args: old[test].args.map(|arg| image.translate(arg)), ..old[test] });
+    let mut case = kernel.moved_to(graph, |value| image.translate(value));
+    case.guards.retain(|guard| guard.action == GuardAction::Sequence);
+    // Keeping the test keeps its operands as they were, so that they need not be computed again.
+    case.guards.push(Guard { when, action: GuardAction::Sequence });
+    case
 }

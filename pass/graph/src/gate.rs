@@ -5,8 +5,8 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::Kernel;
 use crate::expr::{Graph, Node, NodeId, NodeMap, Op, Ref};
+use crate::{GuardAction, Kernel};
 
 pub fn gate(kernel: &Kernel) -> Kernel {
     let old = &kernel.graph;
@@ -114,7 +114,13 @@ fn find_regions(kernel: &Kernel) -> (Regions, NodeMap<Option<usize>>) {
     let everywhere = Region { parent: EVERYWHERE, condition: Ref::TRUE, depth: 0 };
     let mut regions = Regions { list: vec![everywhere], children: FxHashMap::default() };
     let mut region_of = NodeMap::new(graph, None);
-    for root in kernel.roots() {
+    // A case keeps its test only for the host compiler's sake, which is no reason to open a gate.
+    let mut used = kernel.clone();
+    used.guards.retain(|guard| {
+        guard.action != GuardAction::Sequence
+            || !matches!(graph[guard.when].op, Op::FloatTest(_) | Op::IntTest(_))
+    });
+    for root in used.roots() {
         region_of[root.node()] = Some(EVERYWHERE);
     }
     for id in graph.ids().rev() {

@@ -51,7 +51,7 @@ pub enum GuardAction {
     WrongArgument,
     /// Memory that was taken to be apart overlaps, so code that allows for that starts over.
     Overlap,
-    /// Never taken: `when` is a loop or an effect, which has to have run by here.
+    /// Never taken: `when` is a loop, an effect or a case's test, which has to have run by here.
     Sequence,
 }
 
@@ -126,6 +126,7 @@ impl Kernel {
             when: translate(store.when),
             late: store.late,
         };
+        let demands = self.demands.iter().map(|&(value, rigor)| (translate(value.positive()), rigor));
         Self {
             graph,
             precision: self.precision,
@@ -136,7 +137,7 @@ impl Kernel {
             returned: all(&self.returned),
             loops: self.loops.clone(),
             destination: self.destination.map(&translate),
-            demands: self.demands.iter().map(|&(value, rigor)| (translate(value), rigor)).collect(),
+            demands: demands.filter(|&(value, _)| value != Ref::NONE).collect(),
             saved: all(&self.saved),
             placement: self.placement.clone(),
             holds_derivatives: self.holds_derivatives,

@@ -57,6 +57,8 @@ pub struct Options {
     pub machine: Machine,
     /// Whether a vector maths library may serve one point.
     pub vector_calls: bool,
+    /// Whether series may stand in for calls of the common maths functions.
+    pub series: bool,
     pub tuning: tuning::Tuning,
     /// Leaves out the rules for NaNs and ties, so that the benchmark can measure their cost.
     pub reckless: bool,

@@ -3,7 +3,7 @@
 use std::f64::consts::{FRAC_2_SQRT_PI, LN_2, LN_10};
 
 use crate::accumulate::chain_product;
-use crate::expr::{Conversion, FloatTest, Function, Graph, IntOp, NodeId, Op, Ref, Rigor};
+use crate::expr::{Conversion, FloatTest, Function, Graph, IntOp, NodeId, Op, Ref, Rigor, Scalar};
 use crate::special::digamma;
 
 /// Which of two formulas to use where the cheap one breaks down at some points.
@@ -16,28 +16,46 @@ pub enum Care {
     Careful,
 }
 
+/// What is to be done with the partials.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Purpose {
+    Accumulate,
+    /// `q = a / b` becomes two vertices, `dt = da - q db` and `dq = dt / b`, which gives more ways to order the products.
+    Search,
+    /// Their own slopes must not cancel.
+    DifferentiateAgain,
+}
+
 /// The partial of a node with respect to the operand at `position`; `None` where it is zero.
-pub fn partial(graph: &mut Graph, id: NodeId, position: usize, care: Care) -> Option<Ref> {
+pub fn partial(graph: &mut Graph, id: NodeId, position: usize, care: Care, purpose: Purpose) -> Option<Ref> {
     let (node, value) = (graph[id], Ref::from(id));
     let [a, b, c] = node.args;
     let one = graph.constant_like(value, 1.0);
     Some(match node.op {
         Op::Add(_) | Op::Copy(_) | Op::Convert(Conversion::FloatResize) => one,
         Op::Mul | Op::ChainMul | Op::MulAdd(_) | Op::Fma => [b, a, one][position],
-        Op::Div => {
-            let reciprocal = graph.reciprocal(b, c);
-            match (position, care) {
-                (0, _) => reciprocal,
-                (_, Care::Fast | Care::Reckless) => -graph.mul(value, reciprocal),
-                (_, Care::Careful) => -graph.div(value, b, c),
-            }
-        }
+        Op::Div if position == 0 => graph.reciprocal(b, c),
+        Op::Div => -graph.div(value, b, c),
         Op::Select => indicator(graph, a.negated_if(position == 2), one),
         Op::Call(function) => {
-            Call { graph, function, value, x: a, y: b, gate: c, one, care }.partial(position == 0)?
+            Call { graph, function, value, x: a, y: b, gate: c, one, care, purpose }.partial(position == 0)?
         }
         _ => return None,
     })
+}
+
+/// `exp(-2 |x|)`, which a series for `tanh` shares with its slope.
+pub(crate) fn tanh_decay(graph: &mut Graph, x: Ref, gate: Ref) -> Ref {
+    let size = graph.call(Function::Fabs, &[x], Ref::TRUE);
+    let exponent = graph.scale(-2.0, size);
+    graph.call(Function::Exp, &[exponent], gate)
+}
+
+/// `(1 - x) (1 + x)`. Its zeros are positive, which gives a pole its sign.
+pub(crate) fn one_minus_square(graph: &mut Graph, x: Ref) -> Ref {
+    let one = graph.constant_like(x, 1.0);
+    let [below, above] = [-x, x].map(|term| graph.add_with(Rigor::SignedZero, one, term));
+    graph.mul(below, above)
 }
 
 /// `value` where the condition holds, else zero.
@@ -56,6 +74,7 @@ struct Call<'g> {
     gate: Ref,
     one: Ref,
     care: Care,
+    purpose: Purpose,
 }
 
 impl Call<'_> {
@@ -69,6 +88,13 @@ impl Call<'_> {
                 let zero = self.graph.constant_like(value, 0.0);
                 let root = self.graph.add_with(Rigor::SignedZero, value, zero);
                 self.over(0.5, root)
+            }
+            // Where the radicand's reciprocal is at hand, it spares a division.
+            Sqrt if self.graph.has_reciprocal(x, self.gate)
+                && !self.graph.has_reciprocal(value, self.gate) =>
+            {
+                let half = self.over(0.5, x);
+                self.graph.mul(value, half)
             }
             Sqrt => self.over(0.5, value),
             Cbrt => {
@@ -94,14 +120,14 @@ impl Call<'_> {
             Log2 => self.over(1.0 / LN_2, x),
             Log10 => self.over(1.0 / LN_10, x),
             Log1p => {
-                let sum = self.graph.add(one, x);
+                let sum = self.graph.add_with(Rigor::SignedZero, one, x);
                 self.over(1.0, sum)
             }
             Sin => self.call(Cos, &[x]),
             Cos => -self.call(Sin, &[x]),
             Tan => self.one_plus_square(value),
             Asin | Acos => {
-                let radicand = self.one_minus_square(x);
+                let radicand = self.one_minus_square();
                 let root = self.call(Sqrt, &[radicand]);
                 self.over(1.0, root).negated_if(self.function == Acos)
             }
@@ -119,14 +145,14 @@ impl Call<'_> {
             }
             Acosh => {
                 let [below, above] = [-one, one].map(|shift| {
-                    let radicand = self.graph.add(x, shift);
+                    let radicand = self.graph.add_with(Rigor::SignedZero, x, shift);
                     self.call(Sqrt, &[radicand])
                 });
                 let root = self.graph.mul(below, above);
                 self.over(1.0, root)
             }
             Atanh => {
-                let difference = self.one_minus_square(x);
+                let difference = self.one_minus_square();
                 self.over(1.0, difference)
             }
             Erf | Erfc => {
@@ -226,14 +252,29 @@ impl Call<'_> {
             let power = if self.graph.float_value(lower) == Some(1.0) {
                 self.x
             } else {
-                self.call(Function::Pow, &[self.x, lower])
+                self.lower_power(exponent, lower)
             };
             return self.product(exponent, power);
         }
         // Dividing by the base saves a call, unless the power has underflowed.
-        let (power, usable) = (self.ratio(self.value, self.x), self.has_full_precision(self.value));
+        let (power, mut usable) = (self.ratio(self.value, self.x), self.has_full_precision(self.value));
+        // The careful routine has more range for a float.
+        if self.graph.scalar(power) == Scalar::F32 {
+            let is_in_range = self.has_full_precision(power);
+            usable = self.graph.and(usable, is_in_range);
+        }
         let slope = self.graph.mul(exponent, power);
         self.only_if(usable, slope)
+    }
+
+    /// `x^lower`. A huge exponent is even, and one less than it rounds to an even number again.
+    fn lower_power(&mut self, exponent: Ref, lower: Ref) -> Ref {
+        let (power, size) =
+            (self.call(Function::Pow, &[self.x, lower]), self.call(Function::Fabs, &[exponent]));
+        let huge = self.graph.constant_like(size, (2u64 << self.graph.scalar(size).fraction_bits()) as f64);
+        let is_huge = self.graph.float_test(FloatTest::Le, huge, size);
+        let odd = self.call(Function::Copysign, &[power, self.x]);
+        self.graph.select(is_huge, odd, power)
     }
 
     /// `numerator / (x^2 + y^2)`
@@ -241,7 +282,10 @@ impl Call<'_> {
         if self.care == Care::Careful {
             let radius = self.call(Function::Hypot, &[self.x, self.y]);
             let cosine = self.ratio(numerator, radius);
-            return self.ratio(cosine, radius);
+            let (slope, infinity) =
+                (self.ratio(cosine, radius), self.graph.constant_like(radius, f64::INFINITY));
+            let is_infinite = self.graph.float_test(FloatTest::Eq, radius, infinity);
+            return indicator(self.graph, !is_infinite, slope);
         }
         let sum = self.graph.inner_product(&[(self.x, self.x), (self.y, self.y)], false);
         let reciprocal = self.over(1.0, sum);
@@ -250,19 +294,13 @@ impl Call<'_> {
         self.graph.mul(numerator, reciprocal)
     }
 
-    /// `1 - tanh^2`, and from the exponential where that would cancel.
+    /// `4 d / (1 + d)^2` with `d = exp(-2 |x|)`, which does not cancel as `1 - tanh^2` does.
     fn tanh_slope(&mut self) -> Ref {
-        let (limit, size) =
-            (self.graph.constant_like(self.x, 0.995), self.call(Function::Fabs, &[self.value]));
-        let saturated = self.graph.float_test(FloatTest::Lt, limit, size);
-        let (gate, distance) = (self.graph.and(self.gate, saturated), self.call(Function::Fabs, &[self.x]));
-        let exponent = self.graph.scale(-2.0, distance);
-        let decay = self.graph.call(Function::Exp, &[exponent], gate);
-        // 1 - |tanh| is the decay times 1 + |tanh|.
-        let (below, above) = (self.graph.add(self.one, -size), self.graph.add(self.one, size));
-        let tail = self.graph.mul(decay, above);
-        let below = self.graph.select(saturated, tail, below);
-        self.graph.mul(below, above)
+        let decay = tanh_decay(self.graph, self.x, self.gate);
+        let sum = self.graph.add(self.one, decay);
+        let (numerator, square) = (self.graph.scale(4.0, decay), self.graph.mul(sum, sum));
+        let slope = self.graph.div(numerator, square, Ref::TRUE);
+        self.plainly_near_zero(self.value, slope)
     }
 
     fn one_plus_square(&mut self, value: Ref) -> Ref {
@@ -271,9 +309,20 @@ impl Call<'_> {
     }
 
     /// Factored, so that no digits cancel near 1.
-    fn one_minus_square(&mut self, value: Ref) -> Ref {
-        let (below, above) = (self.graph.add(self.one, -value), self.graph.add(self.one, value));
-        self.graph.mul(below, above)
+    fn one_minus_square(&mut self) -> Ref {
+        let factored = one_minus_square(self.graph, self.x);
+        self.plainly_near_zero(self.x, factored)
+    }
+
+    /// `formula` is `1 - value^2` in a form that is accurate near 1, but whose slope cancels near 0.
+    fn plainly_near_zero(&mut self, value: Ref, formula: Ref) -> Ref {
+        if self.purpose != Purpose::DifferentiateAgain {
+            return formula;
+        }
+        let (square, limit) = (self.graph.mul(value, value), self.graph.constant_like(value, 0.25));
+        let (plain, is_small) =
+            (self.graph.add(self.one, -square), self.graph.float_test(FloatTest::Lt, square, limit));
+        self.graph.select(is_small, plain, formula)
     }
 
     /// -1, 0 or 1.

@@ -5,7 +5,7 @@ use fixedbitset::FixedBitSet;
 use crate::accumulate::chain_product;
 use crate::expr::{Conversion, Graph, IntOp, Node, NodeMap, Op, Ref, Scalar};
 use crate::linearize::linearize_with;
-use crate::partials::Care;
+use crate::partials::{Care, Purpose};
 use crate::plan::Strategy;
 use crate::{Kernel, Machine, Options, gate, loops, simplify};
 
@@ -80,7 +80,11 @@ pub(crate) fn gradient(source: &Kernel, seeds: Array, care: Care, options: &Opti
     };
     let is_careful = care == Care::Careful;
     let kernel = simplify(&loops::expand(source, care, &in_scalars), is_careful || options.strict);
-    let mut linearized = linearize_with(if is_careful { kernel } else { gate::gate(&kernel) }, care, false);
+    let mut linearized = linearize_with(
+        if is_careful { kernel } else { gate::gate(&kernel) },
+        care,
+        Purpose::DifferentiateAgain,
+    );
     let (first_output, working) = (linearized.first_output(), linearized.working);
     let mut terms: Vec<Vec<(Ref, Ref)>> = vec![Vec::new(); linearized.vertex_count()];
     let graph = &mut linearized.kernel.graph;
@@ -106,8 +110,11 @@ pub(crate) fn gradient(source: &Kernel, seeds: Array, care: Care, options: &Opti
 
 /// The entries of the Jacobian that are not zero on every path, row by row.
 pub fn pattern(source: &Kernel, options: &Options) -> Vec<(usize, usize)> {
-    let linearized =
-        linearize_with(simplify(&loops::expand(source, Care::Careful, options), true), Care::Careful, false);
+    let linearized = linearize_with(
+        simplify(&loops::expand(source, Care::Careful, options), true),
+        Care::Careful,
+        Purpose::Accumulate,
+    );
     let mut columns = vec![FixedBitSet::new(); linearized.vertex_count()];
     columns.iter_mut().take(source.inputs).enumerate().for_each(|(column, own)| own.grow_and_insert(column));
     for edge in &linearized.edges {

@@ -63,7 +63,7 @@ impl Stats {
             cases: 1,
             swept: linearized.intermediates - plan.pivots.len(),
             direction: plan.direction,
-            lanes: plan.lanes,
+            lanes: plan.chunking.lanes(),
             loops: live.iter().filter_map(of_loop).collect(),
         }
     }

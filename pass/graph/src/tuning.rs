@@ -13,7 +13,7 @@ pub struct Tuning {
     pub stores: Option<Stores>,
     /// Leaves repeated scalar work as scalars.
     pub no_packing: bool,
-    /// Leaves each call of the maths library by itself.
+    /// Leaves each call of the maths library by itself, and uses no series.
     pub scalar_calls: bool,
     /// Takes the search down another path.
     pub seed: u32,
@@ -47,6 +47,17 @@ pub enum Schedule {
     Midway,
 }
 
+impl Schedule {
+    pub(crate) const ALL: [Self; 6] = [
+        Self::DepthFirst,
+        Self::DepthFirstAsPlanned,
+        Self::CreationOrder,
+        Self::WithKernel,
+        Self::Earliest,
+        Self::Midway,
+    ];
+}
+
 /// How readily a kernel is specialised to the outcomes of a test.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -63,6 +74,6 @@ pub enum Stores {
     Single,
     /// As many as fill 16 bytes.
     Narrow,
-    /// As many as fill a register.
+    /// As many as one cycle can store.
     Wide,
 }

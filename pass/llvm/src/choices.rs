@@ -47,7 +47,7 @@ pub struct Choices {
     /// Every entry of a batch's Jacobians, or the nonzeros [default: dense]
     #[arg(long, value_enum, ignore_case = true)]
     batch_values: Option<Density>,
-    /// Call only the scalar maths library, and not glibc's libmvec
+    /// Call only the scalar maths library, and use neither series nor glibc's libmvec
     #[arg(long)]
     pub(crate) no_vector_math: bool,
     /// What the runtime stores of an element: the smallest factors of its Jacobian, or the Jacobian [default: factors]

@@ -61,7 +61,7 @@ pub fn source_name(module: &Module<'_>, function: Value<'_>) -> String {
 
 /// The last part of a qualified name, as a C identifier. A functor goes by its class.
 pub fn base_name(qualified: &str) -> String {
-    let plain = without_template_arguments(qualified);
+    let plain = plain_path(qualified);
     let last = plain.rsplit("::").find(|part| !part.starts_with("operator(")).unwrap_or(&plain);
     let identifier: String = last.chars().map(|c| if c.is_alphanumeric() { c } else { '_' }).collect();
     identifier
@@ -76,6 +76,14 @@ fn without_template_arguments(name: &str) -> String {
         keep
     };
     name.chars().filter(outside).collect()
+}
+
+/// Rust's v0 mangling spells `Spring::energy` as `<Spring>::energy`, and `norm` as `norm::<f64>`.
+fn plain_path(name: &str) -> String {
+    let name = name.replace("::<", "<");
+    let method = name.strip_prefix('<').and_then(|rest| rest.rsplit_once(">::"));
+    let inherent = method.filter(|(owner, _)| !owner.contains(" as "));
+    without_template_arguments(&inherent.map_or(name.clone(), |(owner, method)| format!("{owner}::{method}")))
 }
 
 fn squeeze(name: &str) -> String {
@@ -100,7 +108,8 @@ fn closest<'ctx>(
     let closeness = |(function, name): &(Value<'ctx>, String)| {
         let key =
             if is_fortran(module, *function) { squeeze(wanted).to_lowercase() } else { squeeze(wanted) };
-        let spellings = [squeeze(name), squeeze(&without_template_arguments(name))];
+        let spellings =
+            [name, &without_template_arguments(name), &plain_path(name)].map(|name| squeeze(name));
         let is_suffix =
             |spelling: &String| spelling.strip_suffix(&key).is_some_and(|scope| scope.ends_with("::"));
         [function.name() == wanted, spellings.contains(&key), spellings.iter().any(is_suffix)]

@@ -143,6 +143,7 @@ impl Options {
             strict: self.is_strict(),
             machine,
             vector_calls: false,
+            series: machine.vector_bits > 0 && !self.choices.no_vector_math,
             tuning: Default::default(),
             reckless: self.unstable_without_nan_rules,
             progress: crate::progress::reporter(),

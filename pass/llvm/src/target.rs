@@ -70,6 +70,9 @@ impl Processor {
     pub(crate) fn machine(&self) -> Machine {
         let has = |feature: &str| self.query(feature) == Some(true);
         match architecture(&self.triple) {
+            "x86_64" if has("avx512vl") && self.cpu == "znver4" => {
+                Machine { unit_bits: 256, ..Machine::AVX512 }
+            }
             "x86_64" if has("avx512vl") => Machine::AVX512,
             "x86_64" if has("avx") => {
                 Machine { fused_multiply_add: has("fma") || has("fma4"), ..Machine::AVX2 }

@@ -7,9 +7,7 @@ use inkwell::attributes::AttributeLoc;
 use inkwell::context::Context;
 use inkwell::module::{Linkage, Module};
 use inkwell::passes::PassBuilderOptions;
-use inkwell::targets::{
-    CodeModel, FileType, InitializationConfig, RelocMode, Target, TargetMachine, TargetTriple,
-};
+use inkwell::targets::{CodeModel, FileType, RelocMode, Target, TargetMachine, TargetTriple};
 use inkwell::values::{FunctionValue, GlobalValue};
 use llvm_sys::LLVMDiagnosticSeverity::LLVMDSError;
 use llvm_sys::core::*;
@@ -24,6 +22,11 @@ use crate::target::{Processor, architecture, is_gpu, triple_of};
 use crate::{
     BitcodeSource, Error, Explained, LLVM_VERSION, Options, Purpose, Report, Result, Summary, pipeline,
 };
+
+unsafe extern "C" {
+    // It takes nothing, and runs once however often it is called.
+    safe fn crout_initialize_targets();
+}
 
 /// Owns what LLVM needs to stay alive.
 pub struct Session(Context);
@@ -58,10 +61,7 @@ extern "C" fn collect_diagnostic(info: LLVMDiagnosticInfoRef, _: *mut c_void) {
 
 impl Default for Session {
     fn default() -> Self {
-        Target::initialize_all(&InitializationConfig {
-            disassembler: false,
-            ..InitializationConfig::default()
-        });
+        crout_initialize_targets();
         let context = Context::create();
         // SAFETY: the context is live, and the handler uses no data of its own.
         unsafe {

@@ -20,33 +20,29 @@ impl<T: Values + Scalar, const ROWS: usize, const COLUMNS: usize> Values for SMa
     }
 }
 
+/// For a type that holds a vector as `coords`.
+macro_rules! by_coordinates {
+    ($count:expr) => {
+        type Scalar = T::Scalar;
+        const COUNT: usize = $count * T::COUNT;
+
+        #[inline]
+        fn read(numbers: &[T::Scalar]) -> Self {
+            Self { coords: Values::read(numbers) }
+        }
+
+        #[inline]
+        fn write(&self, numbers: &mut [T::Scalar]) {
+            self.coords.write(numbers);
+        }
+    };
+}
+
 impl<T: Values + Scalar, const N: usize> Values for Point<T, N> {
-    type Scalar = T::Scalar;
-    const COUNT: usize = N * T::COUNT;
-
-    #[inline]
-    fn read(numbers: &[T::Scalar]) -> Self {
-        Self { coords: Values::read(numbers) }
-    }
-
-    #[inline]
-    fn write(&self, numbers: &mut [T::Scalar]) {
-        self.coords.write(numbers);
-    }
+    by_coordinates!(N);
 }
 
 /// i, j, k, then w.
 impl<T: Values + Scalar> Values for Quaternion<T> {
-    type Scalar = T::Scalar;
-    const COUNT: usize = 4 * T::COUNT;
-
-    #[inline]
-    fn read(numbers: &[T::Scalar]) -> Self {
-        Self { coords: Values::read(numbers) }
-    }
-
-    #[inline]
-    fn write(&self, numbers: &mut [T::Scalar]) {
-        self.coords.write(numbers);
-    }
+    by_coordinates!(4);
 }

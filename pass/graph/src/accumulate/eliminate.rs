@@ -7,6 +7,7 @@
 use rustc_hash::FxHashMap;
 
 use super::Style;
+use super::identities::Identities;
 use crate::Options;
 use crate::expr::{Graph, Ref, Term};
 use crate::linearize::{Linearized, Vertex};
@@ -30,6 +31,8 @@ pub(super) struct Matrix {
     one: Option<Ref>,
     pub factor: bool,
     aliases: bool,
+    identities: Identities,
+    seeks_identities: bool,
     terms: Vec<Term>,
     entries: Vec<(Vertex, Ref)>,
     pub edge_products: usize,
@@ -53,6 +56,8 @@ impl Matrix {
         self.factor = plan.factor;
         self.aliases = options.propagation.aliases;
         self.edge_products = 0;
+        self.identities.reset(linearized.first_elimination_node);
+        self.seeks_identities = plan.identities;
 
         let graph = &mut linearized.kernel.graph;
         self.one = Some(graph.float(linearized.working, 1.0));
@@ -96,6 +101,7 @@ impl Matrix {
                     unless_alias(graph, value, self.terms[0], self.aliases)
                 }
             };
+            let value = if self.seeks_identities { self.identities.first_equal(graph, value) } else { value };
             if !graph.is_zero(value) {
                 entries.push((other, value));
             }

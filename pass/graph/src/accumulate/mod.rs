@@ -1,6 +1,7 @@
 //! Accumulates the Jacobian by a plan: scalar vertex elimination, then a vector sweep of what is left.
 
 mod eliminate;
+mod identities;
 mod plain;
 mod sweep;
 
@@ -102,10 +103,12 @@ impl Accumulator {
             placement.rearrange(&mut kernel.graph, &mut accumulated.pieces);
             // A result with no entry left must not be kept alive as a witness.
             accumulated.results.clear();
-            accumulated
-                .pieces
-                .iter()
-                .for_each(|piece| sources(&kernel.graph, piece.value, &mut accumulated.results));
+            accumulated.results.extend(
+                accumulated
+                    .pieces
+                    .iter()
+                    .map(|piece| source(&kernel.graph, piece.value, linearized.first_elimination_node)),
+            );
         }
         for piece in &mut accumulated.pieces {
             piece.value = kernel.graph.convert(Conversion::FloatResize, piece.value, kernel.precision);
@@ -114,12 +117,11 @@ impl Accumulator {
     }
 }
 
-/// The values that a piece's lanes were taken from.
-fn sources(graph: &Graph, value: Ref, found: &mut Vec<Ref>) {
+/// The value that a piece's lanes were taken from. A slice before the `first` node of the elimination is a loop's
+/// partial, which a witness has to name.
+fn source(graph: &Graph, value: Ref, first: usize) -> Ref {
     match graph[value].op {
-        Op::Slice(_) | Op::Interleave { .. } => {
-            graph[value].operands().for_each(|operand| sources(graph, operand, found))
-        }
-        _ => found.push(value),
+        Op::Slice(_) if value.node().index() >= first => source(graph, graph[value].args[0], first),
+        _ => value,
     }
 }

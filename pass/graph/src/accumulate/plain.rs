@@ -6,8 +6,8 @@ use super::{Accumulated, Piece};
 use crate::Kernel;
 use crate::expr::{Graph, Op, Ref, Scalar};
 use crate::linearize::{Linearized, linearize_with};
-use crate::partials::Care;
-use crate::plan::{Direction, Plan};
+use crate::partials::{Care, Purpose};
+use crate::plan::{Chunking, Plan};
 
 /// A vertex's derivatives, by chunk or by column.
 type Chunks = BTreeMap<usize, Ref>;
@@ -52,10 +52,7 @@ pub(crate) fn sweep_carefully(linearized: &mut Linearized) -> (Plan, Accumulated
             |(index, value)| Piece { offset: output * seeding.columns + index * seeding.lanes, value };
         accumulated.pieces.extend(chunks.into_iter().map(piece));
     }
-    (
-        Plan { pivots: Vec::new(), direction: Direction::Forward, lanes: seeding.lanes, factor: false },
-        accumulated,
-    )
+    (Plan { chunking: Chunking::even(seeding.lanes), ..Plan::scalar(Vec::new()) }, accumulated)
 }
 
 /// The derivatives of some values with respect to the graph's inputs.
@@ -66,8 +63,11 @@ pub(crate) fn tangents(
     values: Vec<Ref>,
     care: Care,
 ) -> Vec<Chunks> {
-    let mut linearized =
-        linearize_with(Kernel::pure(std::mem::take(graph), precision, inputs, values), care, false);
+    let mut linearized = linearize_with(
+        Kernel::pure(std::mem::take(graph), precision, inputs, values),
+        care,
+        Purpose::Accumulate,
+    );
     let one = linearized.kernel.graph.float(linearized.working, 1.0);
     let tangents =
         sweep(&mut linearized, (0..inputs).map(|column| Chunks::from([(column, one)])).collect(), care);

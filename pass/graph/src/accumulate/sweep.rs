@@ -10,7 +10,7 @@ use smallvec::SmallVec;
 use super::{Accumulated, Layout, Matrix, Piece};
 use crate::expr::{Graph, Ref, Scalar, Term};
 use crate::linearize::{Linearized, Vertex};
-use crate::plan::{Direction, Plan};
+use crate::plan::{Chunking, Direction, Plan};
 
 #[derive(Default)]
 pub(super) struct Sweeper {
@@ -22,7 +22,7 @@ pub(super) struct Sweeper {
     terms: Vec<Term>,
 }
 
-/// A vertex's derivatives for the seeds from `index` times the lanes on.
+/// A vertex's derivatives for the seeds of one chunk.
 #[derive(Clone, Copy, Debug)]
 pub struct Chunk {
     pub index: usize,
@@ -44,7 +44,7 @@ struct Shape {
     /// The vertices that are seeds; none under a [`Seeding`].
     seeds: Range<usize>,
     count: usize,
-    lanes: usize,
+    chunking: Chunking,
     seed_stride: usize,
     result_stride: usize,
 }
@@ -52,7 +52,7 @@ struct Shape {
 impl Shape {
     /// The seeds of a chunk, counted from the first seed.
     fn span(&self, chunk: usize) -> Range<usize> {
-        chunk * self.lanes..((chunk + 1) * self.lanes).min(self.count)
+        self.chunking.first_seed(chunk)..self.chunking.first_seed(chunk + 1).min(self.count)
     }
 
     fn width(&self, chunk: usize) -> usize {
@@ -88,12 +88,16 @@ impl Sweeper {
                 (outputs, inputs, row_stride, column_stride)
             }
         };
-        let seeding = linearized.seedings.iter().find(|seeding| seeding.lanes == plan.lanes);
+        let seeding = linearized.seedings.iter().find(|seeding| seeding.lanes == plan.chunking.size);
         let shape = match seeding {
-            Some(&Seeding { lanes, columns, .. }) => {
-                Shape { seeds: 0..0, count: columns, lanes, seed_stride: 1, result_stride: columns }
-            }
-            None => Shape { count: seeds.len(), seeds, lanes: plan.lanes, seed_stride, result_stride },
+            Some(&Seeding { lanes, columns, .. }) => Shape {
+                seeds: 0..0,
+                count: columns,
+                chunking: Chunking::even(lanes),
+                seed_stride: 1,
+                result_stride: columns,
+            },
+            None => Shape { count: seeds.len(), seeds, chunking: plan.chunking, seed_stride, result_stride },
         };
 
         self.spans.clear();
@@ -113,45 +117,27 @@ impl Sweeper {
                 return None;
             }
         }
-        // Transposing takes two results at a time.
-        let together = if shape.seed_stride == 1 { 1 } else { 2 };
-        for first in (0..results.len()).step_by(together) {
-            let group = first..(first + together).min(results.len());
-            let mut wanted: SmallVec<[usize; 16]> = SmallVec::new();
-            let mut scalars: SmallVec<[(usize, usize, Ref); 32]> = SmallVec::new();
-            for result in group.clone() {
-                let vertex = Vertex((results.start + result) as u32);
-                linearized.blame(vertex);
-                out.work += self.sweep_vertex(&mut linearized.kernel.graph, matrix, &shape, vertex, false);
-                wanted
-                    .extend(self.chunks[self.spans[vertex.index()].clone()].iter().map(|chunk| chunk.index));
-                let direct = self.entries.iter().filter(|(other, _)| shape.seeds.contains(&other.index()));
-                scalars
-                    .extend(direct.map(|&(seed, value)| (result, seed.index() - shape.seeds.start, value)));
-            }
-            wanted.sort_unstable();
-            wanted.dedup();
+        for (result, vertex) in results.enumerate() {
+            let vertex = Vertex(vertex as u32);
+            linearized.blame(vertex);
             let graph = &mut linearized.kernel.graph;
-            for &index in &wanted {
-                let vectors: SmallVec<[Ref; 2]> = (group.clone())
-                    .map(|result| {
-                        let direct =
-                            scalars.iter().filter(|entry| entry.0 == result).map(|entry| (entry.1, entry.2));
-                        let chunks = &self.chunks[self.spans[results.start + result].clone()];
-                        let swept = chunks.iter().find(|chunk| chunk.index == index).map(|chunk| chunk.value);
-                        swept.unwrap_or_else(|| pack(graph, linearized.working, &shape, index, direct))
-                    })
-                    .collect();
-                out.results.extend(&vectors);
+            out.work += self.sweep_vertex(graph, matrix, &shape, vertex, false);
+            let chunks = &self.chunks[self.spans[vertex.index()].clone()];
+            for &chunk in chunks {
+                out.results.push(chunk.value);
                 match is_seeded {
-                    true => out
-                        .pieces
-                        .push(Piece { offset: shape.offset(first, index * shape.lanes), value: vectors[0] }),
-                    false => cut_pieces(graph, &shape, first, index, &vectors, &mut out.pieces),
+                    true => out.pieces.push(Piece {
+                        offset: shape.offset(result, shape.span(chunk.index).start),
+                        value: chunk.value,
+                    }),
+                    false => cut_pieces(graph, &shape, result, chunk, &mut out.pieces),
                 }
             }
-            for &(result, seed, value) in &scalars {
-                if wanted.binary_search(&(seed / shape.lanes)).is_err() {
+            for &(other, value) in
+                self.entries.iter().filter(|(other, _)| shape.seeds.contains(&other.index()))
+            {
+                let seed = other.index() - shape.seeds.start;
+                if chunks.binary_search_by_key(&shape.chunking.chunk_of(seed), |chunk| chunk.index).is_err() {
                     out.results.push(value);
                     out.pieces.push(Piece { offset: shape.offset(result, seed), value });
                 }
@@ -181,8 +167,8 @@ impl Sweeper {
                 self.filed.push((chunk.index, (graph.splat(entry, shape.width(chunk.index)), chunk.value)));
             }
         }
-        for group in direct.chunk_by(|a, b| a.0 / shape.lanes == b.0 / shape.lanes) {
-            let index = group[0].0 / shape.lanes;
+        for group in direct.chunk_by(|a, b| shape.chunking.chunk_of(a.0) == shape.chunking.chunk_of(b.0)) {
+            let index = shape.chunking.chunk_of(group[0].0);
             if pack_all || self.filed.iter().any(|filed| filed.0 == index) {
                 let packed = pack(graph, graph.scalar(group[0].1), shape, index, group.iter().copied());
                 self.filed.push((index, (graph.constant_like(packed, 1.0), packed)));
@@ -218,30 +204,14 @@ fn pack(
     graph.pack(&lanes)
 }
 
-/// Cuts one chunk of one or two neighbouring results into runs that are contiguous in memory.
-fn cut_pieces(
-    graph: &mut Graph,
-    shape: &Shape,
-    result: usize,
-    chunk: usize,
-    vectors: &[Ref],
-    pieces: &mut Vec<Piece>,
-) {
-    let span = shape.span(chunk);
+/// Cuts one chunk of a result into runs that are contiguous in memory.
+fn cut_pieces(graph: &mut Graph, shape: &Shape, result: usize, chunk: Chunk, pieces: &mut Vec<Piece>) {
+    let span = shape.span(chunk.index);
     let mut lane = 0;
     while lane < span.len() {
         let run = if shape.seed_stride == 1 { 1 << (span.len() - lane).ilog2() } else { 1 };
         let offset = shape.offset(result, span.start + lane);
-        match *vectors {
-            [a, b] if span.len() > 1 && shape.result_stride == 1 => {
-                let pairs = graph.interleave(a, b, lane % 2 == 1);
-                pieces.push(Piece { offset, value: graph.slice(pairs, lane & !1, 2) });
-            }
-            _ => pieces.extend(vectors.iter().enumerate().map(|(next, &vector)| Piece {
-                offset: offset + next * shape.result_stride,
-                value: graph.slice(vector, lane, run),
-            })),
-        }
+        pieces.push(Piece { offset, value: graph.slice(chunk.value, lane, run) });
         lane += run;
     }
 }

@@ -4,7 +4,7 @@
 
 use smallvec::SmallVec;
 
-use super::{Graph, Op, Ref, Rigor};
+use super::{Graph, Node, Op, Ref, Rigor};
 
 /// One product of an inner product.
 pub type Term = (Ref, Ref);
@@ -17,7 +17,7 @@ impl Graph {
 
     /// The value of a constant that is the same in every lane.
     #[inline]
-    fn uniform_value(&self, value: Ref) -> Option<f64> {
+    pub(crate) fn uniform_value(&self, value: Ref) -> Option<f64> {
         if !self.is_constant(value) {
             return None;
         }
@@ -82,6 +82,11 @@ impl Graph {
         self.div(one, value, gate)
     }
 
+    pub fn has_reciprocal(&mut self, value: Ref, gate: Ref) -> bool {
+        let args = [self.constant_like(value, 1.0), value.positive(), gate];
+        self.find(&Node { op: Op::Div, ty: self[value].ty, args }).is_some()
+    }
+
     /// The divisor, if the value is one over it.
     pub fn divisor(&self, value: Ref) -> Option<Ref> {
         let node = &self[value];
@@ -110,8 +115,8 @@ impl Graph {
                 summands.push((self.split_coefficient(product).1.positive(), product));
             }
         }
-        // Sorting brings multiples of one value together, and makes equal sums one node.
-        summands.sort_unstable();
+        // Sorting brings multiples of one value together, makes equal sums one node, and adds last what is ready last.
+        summands.sort_unstable_by_key(|&(base, product)| (self.depth(base), base, product));
         let mut merged: SmallVec<[Ref; 16]> = constant.into_iter().collect();
         for multiples in summands.chunk_by(|x, y| x.0 == y.0) {
             let sum = multiples[1..].iter().fold(multiples[0].1, |sum, next| self.add_multiples(sum, next.1));

@@ -29,6 +29,7 @@ struct Link {
     next: u32,
     origin: Origin,
     constant: bool,
+    depth: u16,
 }
 
 impl Default for Graph {
@@ -100,6 +101,12 @@ impl Graph {
         self.links[value.node().index()].constant
     }
 
+    /// About how many multiplications' time passes before the value is ready.
+    #[inline]
+    pub(super) fn depth(&self, value: Ref) -> u16 {
+        self.links[value.node().index()].depth
+    }
+
     pub fn scalar(&self, value: Ref) -> Scalar {
         self[value].ty.scalar
     }
@@ -141,9 +148,16 @@ impl Graph {
             Op::Splat | Op::Concat => node.operands().all(|operand| self.is_constant(operand)),
             _ => false,
         };
+        let steps = match node.op {
+            Op::Add(_) | Op::Mul | Op::MulAdd(_) => 1,
+            Op::Div | Op::Call(_) => 5,
+            _ => 0,
+        };
+        let depth =
+            node.operands().map(|operand| self.depth(operand).saturating_add(steps)).max().unwrap_or(0);
         let id = self.nodes.len() as u32;
         let slot = hash as usize & (self.buckets.len() - 1);
-        self.links.push(Link { hash, next: self.buckets[slot], origin: self.origin, constant });
+        self.links.push(Link { hash, next: self.buckets[slot], origin: self.origin, constant, depth });
         self.nodes.push(node);
         self.buckets[slot] = id;
         NodeId(id)

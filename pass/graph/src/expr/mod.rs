@@ -11,6 +11,7 @@ mod function;
 mod graph;
 mod integer;
 mod list;
+mod mask;
 mod node;
 mod vector;
 
@@ -18,4 +19,5 @@ pub use algebra::Term;
 pub use function::{Function, Signature};
 pub use graph::{Graph, NodeMap, Origin};
 pub use integer::{IntOp, IntTest, low_bits, sign_extend};
+pub use mask::Mask;
 pub use node::{Conversion, FloatTest, Node, NodeId, Op, Ref, Rigor, Scalar, Type};

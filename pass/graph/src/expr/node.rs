@@ -2,7 +2,7 @@
 
 use std::ops::{Neg, Not};
 
-use super::{Function, IntOp, IntTest};
+use super::{Function, IntOp, IntTest, Mask};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct NodeId(pub(super) u32);
@@ -95,6 +95,16 @@ impl Scalar {
         if self == Self::F32 { f64::from(value as f32) } else { value }
     }
 
+    /// Those of a float that follow the binary point.
+    pub fn fraction_bits(self) -> u32 {
+        if self == Self::F32 { f32::MANTISSA_DIGITS - 1 } else { f64::MANTISSA_DIGITS - 1 }
+    }
+
+    /// What a float's exponent field holds for the number 1.
+    pub fn exponent_bias(self) -> u32 {
+        (1 << (self.bits() - self.fraction_bits() - 2)) - 1
+    }
+
     /// The smallest positive value with full precision.
     pub fn min_normal(self) -> f64 {
         if self == Self::F32 { f32::MIN_POSITIVE.into() } else { f64::MIN_POSITIVE }
@@ -114,6 +124,9 @@ pub struct Type {
 }
 
 impl Type {
+    pub fn bits(self) -> u32 {
+        self.scalar.bits() * u32::from(self.lanes)
+    }
     pub fn with_lanes(self, lanes: usize) -> Self {
         Self { lanes: lanes as u8, ..self }
     }
@@ -222,6 +235,10 @@ pub enum Op {
     Select,
     Convert(Conversion),
     FloatTest(FloatTest),
+    /// (float): its sign and exponent fields, as the last bits of the least float that has no fraction.
+    Exponent,
+    /// (float): the float whose sign and exponent fields are the last bits of this one, and the rest zero.
+    PowerOfTwo,
 
     /// (left, right, gate for a division)
     Int(IntOp),
@@ -234,10 +251,8 @@ pub enum Op {
     Concat,
     /// (vector): the lanes from this one on.
     Slice(u8),
-    /// (a, b): the even lanes of both, or the odd ones, alternating.
-    Interleave {
-        odd: bool,
-    },
+    /// (a, b or none): lanes of either, which may differ in width from each other and from the result.
+    Shuffle(Mask),
     /// (float or vector): whether any lane is infinite or NaN.
     NotFinite,
     /// (vector of conditions): whether any holds.
@@ -249,6 +264,10 @@ impl Op {
     pub fn is_effect(self) -> bool {
         matches!(self, Self::Put | Self::Foreign(_))
     }
+
+    pub(crate) fn is_plain_arithmetic(self) -> bool {
+        matches!(self, Self::Add(_) | Self::Mul | Self::MulAdd(_))
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -259,7 +278,7 @@ pub struct Node {
 }
 
 impl Node {
-    pub fn operands(&self) -> impl DoubleEndedIterator<Item = Ref> + use<> {
+    pub fn operands(&self) -> impl DoubleEndedIterator<Item = Ref> + Clone + use<> {
         self.args.into_iter().filter(|&arg| arg != Ref::NONE)
     }
 
@@ -267,6 +286,11 @@ impl Node {
     pub fn is_long(&self) -> bool {
         matches!(self.op, Op::Foreign(_) | Op::Loop(_))
             || matches!(self.op, Op::Call(function) if !function.is_instruction())
+    }
+
+    /// Whether a negated operand costs no instruction.
+    pub(crate) fn absorbs_signs(&self) -> bool {
+        matches!(self.op, Op::Add(_) | Op::MulAdd(_) | Op::Fma) || !self.ty.scalar.is_float()
     }
 
     /// Whether this may trap, hang or be seen from outside, so that it must run just where the source's does.

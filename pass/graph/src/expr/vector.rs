@@ -1,6 +1,6 @@
 //! Building vectors from scalars and taking them apart.
 
-use super::{Graph, Op, Ref};
+use super::{Graph, Mask, Op, Ref};
 
 impl Graph {
     pub fn lanes(&self, value: Ref) -> usize {
@@ -75,8 +75,26 @@ impl Graph {
         }
     }
 
-    pub fn interleave(&mut self, a: Ref, b: Ref, odd: bool) -> Ref {
-        self.node(Op::Interleave { odd }, self[a].ty, &[a, b])
+    /// The scalar that a lane was made from, or else the vector that first held it, and its lane there.
+    pub fn source_of_lane(&self, mut value: Ref, mut lane: usize) -> (Ref, usize) {
+        loop {
+            let (node, half) = (&self[value], self.lanes(value) / 2);
+            let (operand, at) = match node.op {
+                Op::Splat => (0, 0),
+                Op::Concat => (lane / half, lane % half),
+                Op::Slice(start) => (0, usize::from(start) + lane),
+                _ => return (value, lane),
+            };
+            (value, lane) = (node.args[operand].negated_if(value.is_negated()), at);
+        }
+    }
+
+    pub fn shuffle(&mut self, a: Ref, b: Ref, mask: Mask, lanes: usize) -> Ref {
+        let start = mask.lane(0).map_or(0, |(_, lane)| lane - lane % lanes);
+        if lanes <= self.lanes(a) && (0..lanes).all(|lane| mask.lane(lane) == Some((0, start + lane))) {
+            return self.slice(a, start, lanes);
+        }
+        self.node(Op::Shuffle(mask), self[a].ty.with_lanes(lanes), &[a, b])
     }
 
     /// Combines two constants lane by lane.

@@ -11,7 +11,7 @@ use super::{Loop, expand};
 use crate::accumulate::{Accumulated, Chunk, Seeding, accumulate, sweep_carefully};
 use crate::expr::{Graph, Node, NodeId, NodeMap, Op, Ref, Rigor, Type};
 use crate::linearize::{Linearized, linearize_with};
-use crate::partials::Care;
+use crate::partials::{Care, Purpose};
 use crate::plan::{self, Plan, Strategy};
 use crate::simplify::required_rigor;
 use crate::{Kernel, Options, Stats, extended_jacobian, simplify};
@@ -69,7 +69,9 @@ pub(super) fn chain(
     let (actives, columns) = find_actives(looped, sources, wanted);
     let body = as_kernel(looped, &actives, wanted);
     let mut linearized = match care {
-        Care::Careful => linearize_with(simplify(&expand(&body, care, options), true), care, false),
+        Care::Careful => {
+            linearize_with(simplify(&expand(&body, care, options), true), care, Purpose::Accumulate)
+        }
         _ => extended_jacobian(&body, options),
     };
     linearized.kernel.precision = linearized.working;
@@ -270,7 +272,7 @@ impl Round {
     /// Feeds the derivatives of the next values back, and adds those of the results to the loop's.
     fn close(self, mut looped: Loop, wanted: &[Wanted]) -> Chained {
         let Self { linearized, plan, accumulated, actives, patterns, columns } = self;
-        let (lanes, first_output) = (plan.lanes, linearized.first_output());
+        let (lanes, first_output) = (plan.chunking.size, linearized.first_output());
         let seeding = linearized
             .seedings
             .iter()
@@ -309,7 +311,7 @@ impl Round {
         };
         let partials = wanted.iter().map(&mut partials_of).collect();
         body.returned.extend(results);
-        looped.body = Kernel { inputs: 0, outputs: Vec::new(), demands: Vec::new(), ..body };
+        looped.body = Kernel { inputs: 0, outputs: Vec::new(), ..body };
         Chained { looped, starts, partials }
     }
 }

@@ -9,7 +9,7 @@ use super::{Routine, Step, schedule};
 use crate::accumulate::Piece;
 use crate::expr::{Ref, Scalar, Type};
 use crate::linearize::{Linearized, linearize_with};
-use crate::partials::Care;
+use crate::partials::{Care, Purpose};
 use crate::tuning::Schedule;
 use crate::{Kernel, Options, loops, restart, simplify};
 
@@ -43,18 +43,17 @@ pub struct CarefulRoutine {
 
 impl CarefulRoutine {
     pub(crate) fn new(source: &Kernel, options: &Options) -> Self {
-        let options = &Options { vector_calls: false, ..*options };
+        let options = &Options { vector_calls: false, series: false, ..*options };
         let kernel =
             simplify(&loops::expand(&restart::after_fast_routine(source), Care::Careful, options), true);
-        let mut linearized = linearize_with(kernel, Care::Careful, false);
+        let mut linearized = linearize_with(kernel, Care::Careful, Purpose::Accumulate);
         let one = linearized.kernel.graph.float(linearized.working, 1.0);
         let (sweep, partials, slots, output_slots) = tabulate(&linearized, one);
 
         let write = |(offset, &value)| Step::Write(Piece { offset, value });
-        let writes = partials.iter().enumerate().map(write).collect();
+        let writes: Vec<Step> = partials.iter().enumerate().map(write).collect();
         let Linearized { kernel, working, .. } = linearized;
-        let steps =
-            schedule::schedule(&kernel, writes, Ref::FALSE, Some(Schedule::WithKernel), &options.machine);
+        let steps = schedule::schedule(&kernel, &writes, Ref::FALSE, Schedule::WithKernel);
         let (row_stride, column_stride) = options.layout.strides(kernel.outputs.len(), kernel.inputs);
         Self {
             saved: source.saved.iter().map(|&value| source.graph[value].ty).collect(),

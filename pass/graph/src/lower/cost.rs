@@ -1,9 +1,6 @@
 //! What a plan costs: its live instructions after folding, sharing and fusing.
 
 use super::fuse::Fusion;
-use super::schedule::spill_traffic;
-use super::timing::{earliest_starts, latency};
-use super::{Routine, Step};
 use crate::Machine;
 use crate::accumulate::Piece;
 use crate::expr::{Function, Graph, Node, Op, Ref};
@@ -35,6 +32,10 @@ impl CostModel {
         if graph.is_constant(value) {
             return 0.0;
         }
+        // The lanes of a vector are shuffled together, which their slices have paid for.
+        if graph.lanes(value) == 1 && matches!(graph[value].op, Op::Slice(_)) {
+            return 0.25;
+        }
         let covered = graph.lanes(value) as f64 / self.machine.lanes(graph.scalar(value)) as f64;
         // Most negations are absorbed by the instruction before.
         let negation = if value.is_negated() { 0.5 } else { 0.0 };
@@ -43,42 +44,16 @@ impl CostModel {
     }
 }
 
-/// A closer estimate than [`CostModel`]'s, with packing, stores and spills, for a plan that is already lowered.
-pub(crate) fn routine_cost(routine: &Routine, machine: &Machine) -> f64 {
-    let step_cost =
-        |step: &Step| if let Step::Compute(id) = step { instruction_cost(&routine.graph[*id]) } else { 1.0 };
-    // Most reloads merge with the instruction that uses them.
-    let spills = 0.5 * spill_traffic(&routine.graph, &routine.steps, machine) as f64;
-    // A processor overlaps the end of one call with the start of the next, but only in part.
-    routine.steps.iter().map(step_cost).sum::<f64>() + spills + 1.5 * f64::from(critical_path(routine))
-}
-
-/// In cycles.
-fn critical_path(routine: &Routine) -> u32 {
-    let graph = &routine.graph;
-    let starts = earliest_starts(graph, &Vec::from_iter(routine.computed()));
-    let written =
-        routine.steps.iter().filter(|step| !matches!(step, Step::FallBack(_))).flat_map(Step::operands);
-    written
-        .filter(|&value| !graph.is_constant(value))
-        .map(|value| starts[value.node()] + latency(&graph[value]))
-        .max()
-        .unwrap_or(0)
-}
-
 pub(super) fn instruction_cost(node: &Node) -> f64 {
     let unit = match node.op {
         Op::Input(_) | Op::Argument { .. } | Op::Symbol(_) | Op::Slice(0) => 0.0,
         Op::Variable(_) | Op::List | Op::Result(_) | Op::Linked | Op::Slope => 0.0,
         // These usually merge with the store that uses them.
         Op::Slice(_) => 0.5,
-        // A broadcast also takes a register of its own.
-        Op::Splat => 1.5,
         Op::Div | Op::Call(Function::Sqrt) => 6.0,
         _ if node.is_long() => 40.0,
         _ => 1.0,
     };
     // Processors issue fewer 512-bit operations in a cycle than narrower ones.
-    let wide = node.ty.scalar.bits() * u32::from(node.ty.lanes) > 256;
-    if wide { 1.4 * unit } else { unit }
+    if node.ty.bits() > 256 { 1.4 * unit } else { unit }
 }

@@ -1,12 +1,25 @@
 //! From accumulated entries to a list of steps that maps one to one onto instructions.
 
+mod bundles;
 mod calls;
 mod careful;
+mod choices;
 mod cost;
+mod draft;
+mod exact;
+mod frame;
 mod fuse;
+mod homes;
+mod loads;
 mod pack;
+mod pipeline;
 mod rounds;
 mod schedule;
+mod series;
+mod shuffle;
+mod signs;
+mod sink;
+mod spills;
 mod stores;
 mod timing;
 mod widen;
@@ -14,17 +27,22 @@ mod witness;
 
 use std::collections::BTreeMap;
 use std::fmt::{self, Display, Formatter};
+use std::ops::Range;
 
 pub use careful::{CarefulRoutine, SweepStep};
-pub(crate) use cost::{CostModel, routine_cost};
+pub(crate) use cost::CostModel;
+use draft::Draft;
+pub use frame::Frame;
+pub use homes::{Home, Place};
 pub use rounds::Rounds;
+pub use spills::{Move, Transfer};
 
-use crate::accumulate::{Accumulated, Piece, Style};
-use crate::expr::{Function, Graph, NodeId, NodeMap, Op, Ref, Scalar};
+use crate::accumulate::{Accumulated, Piece};
+use crate::expr::{Function, Graph, Node, NodeId, NodeMap, Op, Ref, Scalar};
+use crate::gate::gate;
 use crate::linearize::Linearized;
-use crate::plan::Strategy;
-use crate::tuning::Schedule;
-use crate::{Batch, Guard, Kernel, Options, Store};
+use crate::tuning::{Schedule, Stores};
+use crate::{Batch, Guard, Kernel, Machine, Options, Store, simplify};
 
 /// Straight-line code.
 pub struct Routine {
@@ -49,7 +67,7 @@ pub enum Step {
     Aim(Ref),
     /// Writes entries of the result.
     Write(Piece),
-    /// Zeroes a long run of entries. Where a stride lies between them, each has this many lanes.
+    /// Zeroes a long run of entries, before any is written. Where a stride lies between them, each has this many lanes.
     Clear {
         offset: usize,
         count: usize,
@@ -60,7 +78,17 @@ pub enum Step {
 }
 
 impl Step {
-    fn operands(&self) -> impl Iterator<Item = Ref> + use<> {
+    /// What it computes.
+    pub fn node(&self) -> Option<NodeId> {
+        if let Self::Compute(id) = *self { Some(id) } else { None }
+    }
+
+    /// Its own operands, or its node's.
+    fn reads<'a>(&self, graph: &'a Graph) -> impl Iterator<Item = Ref> + Clone + use<'a> {
+        self.node().into_iter().flat_map(|id| graph[id].operands()).chain(self.operands())
+    }
+
+    fn operands(&self) -> impl Iterator<Item = Ref> + Clone + use<> {
         let values = match *self {
             Self::Guard(Guard { when, .. }) | Self::FallBack(when) => [when, Ref::NONE, Ref::NONE],
             Self::Store(store) => [store.value, store.address, store.when],
@@ -87,13 +115,10 @@ impl Routine {
     pub(crate) fn of_condition(kernel: &Kernel, condition: Ref, options: &Options) -> Self {
         let (outputs, stores, destination) = Default::default();
         let test = Kernel { outputs, stores, destination, returned: vec![condition], ..kernel.clone() };
-        let steps = schedule::schedule(
-            &test,
-            Vec::new(),
-            Ref::FALSE,
-            Some(Schedule::CreationOrder),
-            &options.machine,
-        );
+        // Gated as in the cases, so that what they share can be found.
+        let test =
+            if options.reckless || test.holds_derivatives { test } else { gate(&simplify(&test, true)) };
+        let steps = schedule::schedule(&test, &[], Ref::FALSE, Schedule::CreationOrder);
         Self::new(test, kernel.precision, steps, options)
     }
 
@@ -102,17 +127,43 @@ impl Routine {
         self.loops.values().flat_map(|rounds| rounds.routine.with_bodies()).chain([self]).collect()
     }
 
+    /// The spills and reloads that suit these steps, of which those that compute a `given` value are left out.
+    pub fn transfers(&self, steps: Range<usize>, given: &[NodeId], machine: &Machine) -> Vec<Transfer> {
+        spills::transfers(&self.graph, &self.steps[steps], given, machine)
+    }
+
+    /// The arithmetic that repeats that of the test before this routine, each with its node there.
+    pub fn repeated_from(&self, test: &Self) -> Vec<(NodeId, NodeId)> {
+        let mut twins = NodeMap::new(&self.graph, Ref::NONE);
+        for id in self.graph.ids() {
+            let node = self.graph[id];
+            let is_local = node.op.is_effect() || matches!(node.op, Op::Loop(_) | Op::Slot { .. });
+            if !is_local && node.operands().all(|operand| twins[operand.node()] != Ref::NONE) {
+                let twin = test.graph.find(&Node { args: node.args.map(|arg| twins.translate(arg)), ..node });
+                twins[id] = twin.map_or(Ref::NONE, Ref::from);
+            }
+        }
+        let is_arithmetic = |op: Op| op.is_plain_arithmetic() || matches!(op, Op::Div | Op::Call(_));
+        let repeats = |&id: &NodeId| twins[id] != Ref::NONE && is_arithmetic(self.graph[id].op);
+        self.computed().filter(repeats).map(|id| (id, twins[id].node())).collect()
+    }
+
     pub fn has_fallback(&self) -> bool {
         self.steps.iter().any(|step| matches!(step, Step::FallBack(_)))
     }
 
     pub fn computed(&self) -> impl Iterator<Item = NodeId> + '_ {
-        self.steps.iter().filter_map(|step| if let Step::Compute(id) = step { Some(*id) } else { None })
+        self.steps.iter().filter_map(Step::node)
     }
 }
 
 pub(crate) fn lower(linearized: &Linearized, accumulated: &Accumulated, options: &Options) -> Routine {
-    Draft::new(linearized, accumulated, options).finish(options)
+    choices::finish(Draft::new(linearized, accumulated, options), options)
+}
+
+/// About how many cycles the routine from [`lower`] takes.
+pub(crate) fn lowered_cycles(linearized: &Linearized, accumulated: &Accumulated, options: &Options) -> f64 {
+    choices::cycles(Draft::new(linearized, accumulated, options), options)
 }
 
 /// As [`lower`], for scalar code with no loops or effects, with one point in each lane.
@@ -124,78 +175,11 @@ pub(crate) fn lower_wide(
     vector_calls: &[Function],
 ) -> Option<Routine> {
     let mut draft = Draft::new(linearized, accumulated, options);
+    draft.lay_out(Stores::Single, options);
     draft.rewrite(|graph, roots| fuse::fuse(graph, roots, &options.machine));
-    Some(widen::widen(draft, batch, vector_calls)?.order(options))
-}
-
-/// A routine before its steps are ordered.
-struct Draft {
-    kernel: Kernel,
-    writes: Vec<Step>,
-    witnesses: Vec<Ref>,
-}
-
-impl Draft {
-    fn new(linearized: &Linearized, accumulated: &Accumulated, options: &Options) -> Self {
-        let (mut kernel, is_body) = (linearized.kernel.clone(), !linearized.seedings.is_empty());
-        let writes = match is_body {
-            true => accumulated.pieces.iter().copied().map(Step::Write).collect(),
-            false => {
-                stores::lay_out(&mut kernel, &accumulated.pieces, &options.machine, options.tuning.stores)
-            }
-        };
-        // What is not finite in one round stays so, and the code around the loop tests for it.
-        let witnesses = if options.reckless || is_body {
-            Vec::new()
-        } else {
-            witness::choose(linearized, &accumulated.results)
-        };
-        Self { kernel, writes, witnesses }
-    }
-
-    fn finish(mut self, options: &Options) -> Routine {
-        let machine = &options.machine;
-        self.rewrite(|graph, roots| fuse::fuse(graph, roots, machine));
-        let searches = matches!(options.strategy, Strategy::Search { .. });
-        if searches && !options.tuning.no_packing {
-            let guards: Vec<Ref> = self.kernel.guards.iter().map(|guard| guard.when).collect();
-            self.rewrite(|graph, roots| pack::pack(graph, roots, &guards, machine));
-        }
-        if searches && options.vector_calls && !options.strict && !options.tuning.scalar_calls {
-            let bundles = calls::find(&self.kernel, &self.roots(), machine);
-            if !bundles.is_empty() {
-                self.rewrite(|graph, roots| calls::gather(graph, roots, &bundles));
-            }
-        }
-        self.order(options)
-    }
-
-    fn roots(&self) -> Vec<Ref> {
-        let others = self.writes.iter().flat_map(Step::operands).chain(self.witnesses.iter().copied());
-        self.kernel.roots().chain(others).collect()
-    }
-
-    fn order(self, options: &Options) -> Routine {
-        let Self { mut kernel, writes, witnesses } = self;
-        let fall_back = witness::any_not_finite(&mut kernel.graph, &witnesses);
-        let chosen =
-            options.tuning.schedule.or((options.style == Style::Ge).then_some(Schedule::CreationOrder));
-        let steps = schedule::schedule(&kernel, writes, fall_back, chosen, &options.machine);
-        let entry_type = kernel.precision;
-        Routine::new(kernel, entry_type, steps, options)
-    }
-
-    /// Moves to the graph that `rewrite` makes from the roots.
-    fn rewrite(&mut self, rewrite: impl FnOnce(&Graph, &[Ref]) -> (Graph, NodeMap<Ref>)) {
-        let (graph, image) = rewrite(&self.kernel.graph, &self.roots());
-        self.kernel = self.kernel.moved_to(graph, |value| image.translate(value));
-        self.witnesses.iter_mut().for_each(|witness| *witness = image.translate(*witness));
-        for write in &mut self.writes {
-            if let Step::Write(piece) = write {
-                piece.value = image.translate(piece.value);
-            }
-        }
-    }
+    draft.expand_series(Some(vector_calls), options);
+    draft.settle_signs();
+    Some(choices::order(widen::widen(draft, batch, vector_calls)?, options))
 }
 
 impl Display for Routine {

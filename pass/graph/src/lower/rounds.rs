@@ -1,6 +1,6 @@
 //! The code of a loop: each step of its body goes where it runs least often.
 
-use super::{Draft, Routine, Step};
+use super::{Draft, Routine, Step, choices};
 use crate::expr::{NodeMap, Op, Ref};
 use crate::{Loop, Options};
 
@@ -15,8 +15,7 @@ pub struct Rounds {
 
 impl Rounds {
     pub(super) fn new(looped: &Loop, options: &Options) -> Self {
-        let draft = Draft { kernel: looped.body.clone(), writes: Vec::new(), witnesses: Vec::new() };
-        let mut routine = draft.finish(options);
+        let mut routine = choices::finish(Draft::of_body(looped), options);
         let graph = &routine.graph;
         let mut changes = NodeMap::new(graph, false);
         for id in graph.ids() {

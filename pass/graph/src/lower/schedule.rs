@@ -1,51 +1,41 @@
 //! Orders the steps.
 //!
-//! Computing values depth-first from the stores keeps few of them live, and the variant that would
-//! spill least wins. Where one chain takes much of the time, an order that overlaps it with other work may.
+//! Computing values depth-first from the stores keeps few of them live. Where one chain takes much of the
+//! time, an order that overlaps it with other work may be quicker.
 
 use std::cmp::Reverse;
-use std::collections::BTreeSet;
 
+use super::loads::base_and_offset;
 use super::{Step, timing};
-use crate::expr::{Graph, Node, NodeId, NodeMap, Op, Ref};
+use crate::Kernel;
+use crate::expr::{Node, NodeId, NodeMap, Op, Ref};
 use crate::tuning::Schedule;
-use crate::{Kernel, Machine};
 
-pub(super) fn schedule(
+pub(super) fn schedule(kernel: &Kernel, writes: &[Step], fall_back: Ref, variant: Schedule) -> Vec<Step> {
+    schedule_by(kernel, writes, fall_back, Priority::Rule(variant))
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Priority<'a> {
+    Rule(Schedule),
+    /// When each node was done in another order.
+    Times(&'a NodeMap<u32>),
+}
+
+pub(super) fn schedule_by(
     kernel: &Kernel,
-    writes: Vec<Step>,
+    writes: &[Step],
     fall_back: Ref,
-    chosen: Option<Schedule>,
-    machine: &Machine,
+    priority: Priority<'_>,
 ) -> Vec<Step> {
-    let graph = &kernel.graph;
     let (fixed, variable): (Vec<Step>, Vec<Step>) =
-        writes.into_iter().partition(|step| step.operands().all(|value| graph.is_constant(value)));
+        writes.iter().partition(|step| step.operands().all(|value| kernel.graph.is_constant(value)));
     let (late, early): (Vec<_>, Vec<_>) = kernel.stores.iter().partition(|store| store.late);
     let body: Vec<Step> = early.into_iter().map(|&store| Step::Store(store)).chain(variable).collect();
     let last = late.into_iter().map(|&store| Step::Store(store));
     let ending: Vec<Step> =
         (fall_back != Ref::FALSE).then_some(Step::FallBack(fall_back)).into_iter().chain(last).collect();
-
-    let schedule = |variant: Schedule| {
-        let steps = Scheduler::new(kernel, &body, &ending).run(variant, &fixed);
-        (spill_traffic(graph, &steps, machine), steps)
-    };
-    // In a long routine most values spill in any order, and what counts is that few are live at once.
-    const LONG: usize = 20_000;
-    if let Some(variant) = chosen.or((graph.node_count() > LONG).then_some(Schedule::WithKernel)) {
-        return Scheduler::new(kernel, &body, &ending).run(variant, &fixed);
-    }
-    let frugal =
-        [Schedule::DepthFirst, Schedule::DepthFirstAsPlanned, Schedule::CreationOrder, Schedule::WithKernel]
-            .map(schedule);
-    if !timing::has_long_chain(graph, &frugal[0].1) {
-        return frugal.into_iter().min_by_key(|&(traffic, _)| traffic).expect("there is a variant").1;
-    }
-    let all = frugal.into_iter().chain([Schedule::Earliest, Schedule::Midway].map(schedule));
-    // Most reloads merge with the instruction that uses them.
-    let timed = all.map(|(traffic, steps)| (timing::period(graph, &steps, 0.4 * traffic as f64), steps));
-    timed.min_by(|a, b| a.0.total_cmp(&b.0)).expect("there is a variant").1
+    Scheduler::new(kernel, &body, &ending).run(priority, &fixed)
 }
 
 struct Scheduler<'a> {
@@ -101,7 +91,7 @@ impl<'a> Scheduler<'a> {
         }
     }
 
-    fn run(mut self, variant: Schedule, fixed: &[Step]) -> Vec<Step> {
+    fn run(mut self, priority: Priority<'_>, fixed: &[Step]) -> Vec<Step> {
         let graph = &self.kernel.graph;
         for &guard in &self.kernel.guards {
             self.compute(guard.when);
@@ -121,6 +111,15 @@ impl<'a> Scheduler<'a> {
             self.compute(id.into());
         }
         let mut order: Vec<usize> = (0..self.body.len()).collect();
+        let variant = match priority {
+            Priority::Rule(variant) => variant,
+            Priority::Times(ready) => {
+                let mut work = self.work();
+                work.sort_by_key(|&id| ready[id] - timing::latency(graph, &graph[id]).min(ready[id]));
+                work.into_iter().for_each(|id| self.compute(id.into()));
+                Schedule::DepthFirst
+            }
+        };
         match variant {
             Schedule::DepthFirst => {}
             Schedule::DepthFirstAsPlanned => order.sort_by_key(|&index| self.body[index].operands().max()),
@@ -131,13 +130,13 @@ impl<'a> Scheduler<'a> {
             }
             Schedule::CreationOrder => self.work().into_iter().for_each(|id| self.compute(id.into())),
             Schedule::Earliest | Schedule::Midway => {
-                // In quarters of the way from the earliest start to the latest.
-                let delay = if variant == Schedule::Midway { 2 } else { 0 };
+                // Halfway from the earliest start to the latest, but for a constant and a factor.
+                let waits = i64::from(variant == Schedule::Midway);
                 let (starts, left) =
                     (timing::earliest_starts(graph, &self.live), timing::times_to_finish(graph, &self.live));
                 let mut work = self.work();
                 work.sort_by_key(|&id| {
-                    (i64::from((4 - delay) * starts[id]) - i64::from(delay * left[id]), Reverse(left[id]))
+                    (i64::from(starts[id]) - waits * i64::from(left[id]), Reverse(left[id]))
                 });
                 work.into_iter().for_each(|id| self.compute(id.into()));
             }
@@ -176,11 +175,11 @@ impl<'a> Scheduler<'a> {
         needed
     }
 
-    /// In creation order. A leaf or a broadcast is left to be fetched when it is first needed.
+    /// In creation order. A leaf or a shuffle is left to be fetched when it is first needed.
     fn work(&self) -> Vec<NodeId> {
         let is_work = |node: &Node| {
             node.ty.scalar.is_float()
-                && !matches!(node.op, Op::Load | Op::Input(_) | Op::Variable(_) | Op::Splat)
+                && !matches!(node.op, Op::Load | Op::Input(_) | Op::Variable(_) | Op::Splat | Op::Shuffle(_))
         };
         self.live.iter().copied().filter(|&id| is_work(&self.kernel.graph[id])).collect()
     }
@@ -189,7 +188,7 @@ impl<'a> Scheduler<'a> {
         let graph = &self.kernel.graph;
         let mut stack = vec![value.node()];
         while let Some(&id) = stack.last() {
-            // The oldest operand first: in a sum, that is the running total's predecessor.
+            // Operands that are one step away come last, so that they are live for the least time.
             let missing = graph[id].operands().map(Ref::node).filter(|&operand| !self.done[operand]);
             match missing.max_by_key(|&operand| (self.is_inner(operand), operand)) {
                 Some(operand) if !self.done[id] => stack.push(operand),
@@ -218,8 +217,8 @@ impl<'a> Scheduler<'a> {
             }
             self.steps.push(Step::Compute(id));
             for index in std::mem::take(&mut self.waiting[id]) {
-                if self.open && self.body[index].operands().all(|value| self.done[value.node()]) {
-                    self.take(index);
+                if self.open {
+                    self.take_if_ready(index);
                 }
             }
             let variables =
@@ -235,13 +234,27 @@ impl<'a> Scheduler<'a> {
         let node = &self.kernel.graph[id];
         let is_cheap = matches!(
             node.op,
-            Op::Add(_) | Op::Mul | Op::MulAdd(_) | Op::Concat | Op::Slice(_) | Op::Interleave { .. }
+            Op::Add(_) | Op::Mul | Op::MulAdd(_) | Op::Concat | Op::Slice(_) | Op::Shuffle(_)
         );
         let is_stored = !self.waiting[id].is_empty();
         is_cheap
             && !self.done[id]
             && node.operands().all(|operand| self.done[operand.node()])
             && (is_stored || node.operands().any(|operand| self.uses_left[operand.node()] == 1))
+    }
+
+    fn take_if_ready(&mut self, index: usize) {
+        let graph = &self.kernel.graph;
+        // An output would otherwise be spilled, to wait for an address that takes no instruction.
+        if let Step::Store(store) = self.body[index]
+            && self.done[store.value.node()]
+            && !self.is_inner(base_and_offset(graph, store.address).0.node())
+        {
+            self.compute(store.address);
+        }
+        if self.body[index].operands().all(|value| self.done[value.node()]) {
+            self.take(index);
+        }
     }
 
     fn take(&mut self, index: usize) {
@@ -266,36 +279,4 @@ fn spread(constants: Vec<Step>, work: Vec<Step>) -> Vec<Step> {
     }
     steps.extend(constants);
     steps
-}
-
-/// Loads plus twice the stores that Belady's rule needs: evict the value whose next use is furthest.
-pub(super) fn spill_traffic(graph: &Graph, steps: &[Step], machine: &Machine) -> usize {
-    let operands = |step: &Step| {
-        let of_node = if let Step::Compute(id) = step { Some(graph[*id].operands()) } else { None };
-        let held = |&value: &Ref| graph.scalar(value).is_float() && !graph.is_constant(value);
-        of_node.into_iter().flatten().chain(step.operands()).filter(held).map(Ref::node)
-    };
-    let mut uses = NodeMap::new(graph, Vec::new());
-    for (at, step) in steps.iter().enumerate().rev() {
-        operands(step).for_each(|id| uses[id].push(at));
-    }
-    let mut in_memory = NodeMap::new(graph, false);
-    let mut registers: BTreeSet<(usize, NodeId)> = BTreeSet::new();
-    let mut traffic = 0;
-    for (at, step) in steps.iter().enumerate() {
-        let defined = if let Step::Compute(id) = step { Some(*id) } else { None };
-        for id in operands(step) {
-            traffic += usize::from(!registers.remove(&(at, id)));
-            uses[id].pop();
-            registers.extend(uses[id].last().map(|&next| (next, id)));
-        }
-        registers.extend(defined.and_then(|id| Some((*uses[id].last()?, id))));
-        // Two registers go to constants and to the operation at hand.
-        while registers.len() + 2 > machine.registers as usize
-            && let Some((_, evicted)) = registers.pop_last()
-        {
-            traffic += 2 * usize::from(!std::mem::replace(&mut in_memory[evicted], true));
-        }
-    }
-    traffic
 }

@@ -20,7 +20,7 @@ struct Widener<'a> {
 
 /// `None` if the points write to memory that they share.
 pub(super) fn widen(draft: Draft, batch: &Batch, vector_calls: &[Function]) -> Option<Draft> {
-    let Draft { kernel, writes, witnesses } = draft;
+    let Draft { kernel, writes, witnesses, .. } = draft;
     let old = &kernel.graph;
     let (image, steps) = (NodeMap::new(old, Ref::NONE), NodeMap::new(old, None));
     let mut widener = Widener { old, graph: Graph::default(), image, steps, batch, vector_calls };
@@ -43,7 +43,7 @@ pub(super) fn widen(draft: Draft, batch: &Batch, vector_calls: &[Function]) -> O
     let witnesses = witnesses.iter().map(|&witness| widener.image.translate(witness)).collect();
     let kernel =
         Kernel { guards, stores, ..Kernel::pure(widener.graph, kernel.precision, kernel.inputs, Vec::new()) };
-    Some(Draft { kernel, writes, witnesses })
+    Some(Draft { writes, witnesses, ..Draft::bare(kernel) })
 }
 
 impl Widener<'_> {

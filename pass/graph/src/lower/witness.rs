@@ -7,7 +7,7 @@
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::expr::{Conversion, Graph, NodeId, NodeMap, Op, Ref, Rigor};
+use crate::expr::{Conversion, Graph, NodeId, NodeMap, Op, Ref, Rigor, Scalar};
 use crate::linearize::Linearized;
 
 /// Values that are all finite only if plain arithmetic was right.
@@ -109,21 +109,40 @@ pub(super) fn any_not_finite(graph: &mut Graph, witnesses: &[Ref]) -> Ref {
     let mut by_type: BTreeMap<_, Vec<Ref>> = BTreeMap::new();
     // A packed vector is cheaper to test whole. The oldest go first, so that none waits in a register.
     let whole = |&witness: &Ref| match graph[witness].op {
-        Op::Slice(_) => graph[witness].args[0].positive(),
+        // Some lanes of a shuffle may be undefined.
+        Op::Slice(_) if !matches!(graph[graph[witness].args[0]].op, Op::Shuffle(_)) => {
+            graph[witness].args[0].positive()
+        }
         _ => witness.positive(),
     };
     for witness in witnesses.iter().map(whole).collect::<BTreeSet<Ref>>() {
         by_type.entry(graph[witness].ty).or_default().push(witness);
     }
     let mut any = Ref::FALSE;
-    for (ty, values) in by_type {
+    while let Some((ty, values)) = by_type.pop_first() {
         // One multiply-add takes in two witnesses.
         let sum = values[1..].chunks(2).fold(values[0], |sum, next| match *next {
             [a, b] => graph.node(Op::MulAdd(Rigor::Relaxed), ty, &[a, b, sum]),
             _ => graph.node(Op::Add(Rigor::Relaxed), ty, &[sum, next[0]]),
         });
-        let test = graph.node(Op::NotFinite, crate::expr::Scalar::BOOL, &[sum]);
-        any = graph.or(any, test);
+        // Joining the next wider sum takes fewer instructions than a test of its own.
+        match by_type.iter_mut().find(|(wider, _)| wider.scalar == ty.scalar) {
+            Some((wider, values)) => values.push(repeated(graph, sum, wider.lanes.into())),
+            None => {
+                let test = graph.node(Op::NotFinite, Scalar::BOOL, &[sum]);
+                any = graph.or(any, test);
+            }
+        }
     }
     any
+}
+
+fn repeated(graph: &mut Graph, mut value: Ref, lanes: usize) -> Ref {
+    if graph.lanes(value) == 1 {
+        return graph.splat(value, lanes);
+    }
+    while graph.lanes(value) < lanes {
+        value = graph.node(Op::Concat, graph[value].ty.with_lanes(2 * graph.lanes(value)), &[value, value]);
+    }
+    value
 }

@@ -1,18 +1,19 @@
 //! A deterministic search over plans, scored on the instructions they lead to.
 //!
 //! The heuristic orders, cut at several points for a sweep, give the starting plans. The best of
-//! each kind is annealed; after each round the worse half drops out. The budget is counted in
+//! each kind is annealed; after each round all are lowered, and the slowest drop out. The budget is counted in
 //! terms handled and the random numbers have a fixed seed, so the result never depends on the clock.
 
 use fastrand::Rng;
 
+use super::candidate::{Candidate, Moves, perturb};
 use super::classes::Structure;
 use super::order::bounded_pivot_order;
-use super::{Direction, Order, Plan};
+use super::{Chunking, Direction, Order, Plan};
 use crate::Options;
 use crate::accumulate::Accumulator;
-use crate::linearize::{Linearized, Vertex};
-use crate::lower::{CostModel, lower, routine_cost};
+use crate::linearize::Linearized;
+use crate::lower::{CostModel, lowered_cycles};
 use crate::tuning::Sweep;
 
 /// Past this much work, the remaining heuristics are skipped.
@@ -30,7 +31,8 @@ pub(super) fn search(linearized: &mut Linearized, options: &Options, effort: u8)
     let mut scorer = Scorer::new(linearized, options);
     let mut field = starting_plans(&mut scorer, effort, ENOUGH);
 
-    let mut champion = (f64::INFINITY, field[0].plan());
+    field.iter_mut().for_each(|candidate| rechunk(&mut scorer, candidate));
+    let mut champion = field[0].clone();
     rank(&mut scorer, &mut field, &mut champion);
     if effort > 0 && scorer.linearized.intermediates > 0 {
         let budget = budget(scorer.linearized.intermediates, scorer.least_work) << (2 * (effort - 1));
@@ -42,6 +44,7 @@ pub(super) fn search(linearized: &mut Linearized, options: &Options, effort: u8)
             field
                 .iter_mut()
                 .for_each(|candidate| anneal(&mut scorer, &structure, candidate, moves, share, &mut rng));
+            field.iter_mut().for_each(|candidate| rechunk(&mut scorer, candidate));
             rank(&mut scorer, field, &mut champion);
         };
         // Moving whole classes keeps repeated work alike, so that it can still be packed.
@@ -54,52 +57,49 @@ pub(super) fn search(linearized: &mut Linearized, options: &Options, effort: u8)
             round(&mut field, Moves::Any, budget / 4);
         }
     }
-    options.progress.inspect(|report| report(1.0));
-    champion.1
-}
-
-#[derive(Clone, Copy, PartialEq)]
-enum Moves {
-    Classes,
-    Any,
-}
-
-/// Sorts by the cost after lowering, which knows about packing and spills, and keeps the best plan yet.
-fn rank(scorer: &mut Scorer<'_>, field: &mut Vec<Candidate>, champion: &mut (f64, Plan)) {
-    let mut ranked: Vec<(f64, Candidate)> =
-        field.drain(..).map(|candidate| (scorer.lowered_cost(&candidate), candidate)).collect();
-    ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
-    if ranked[0].0 < champion.0 {
-        *champion = (ranked[0].0, ranked[0].1.plan());
+    // Sharing saves arithmetic, but makes repeated work less alike.
+    if options.propagation.aliases {
+        let mut sharing = Candidate { identities: true, cycles: f64::INFINITY, ..champion.clone() };
+        scorer.score(&mut sharing);
+        if sharing.cost < champion.cost {
+            rank(&mut scorer, &mut [sharing], &mut champion);
+        }
     }
-    field.extend(ranked.into_iter().map(|(_, candidate)| candidate));
+    options.progress.inspect(|report| report(1.0));
+    champion.plan()
+}
+
+/// Sorts by the time after lowering, which knows about packing, ports and spills, and keeps the best plan yet.
+fn rank(scorer: &mut Scorer<'_>, field: &mut [Candidate], champion: &mut Candidate) {
+    for candidate in field.iter_mut().filter(|candidate| candidate.cycles.is_infinite()) {
+        candidate.cycles = scorer.cycles(candidate);
+    }
+    field.sort_by(|a, b| a.cycles.total_cmp(&b.cycles));
+    if field[0].cycles < champion.cycles {
+        champion.clone_from(&field[0]);
+    }
+}
+
+/// Tries the other ways to cut the seeds into chunks.
+fn rechunk(scorer: &mut Scorer<'_>, best: &mut Candidate) {
+    // A plan of more work has so many chunks that their edges hardly matter.
+    const MOST_WORK: usize = 30_000;
+    if !scorer.linearized.seedings.is_empty() || scorer.least_work > MOST_WORK {
+        return;
+    }
+    for chunking in best.chunking.alternatives().filter(|chunking| chunking.size > 1) {
+        let mut rival = Candidate { chunking, cycles: f64::INFINITY, ..best.clone() };
+        scorer.score(&mut rival);
+        if rival.cost < best.cost {
+            *best = rival;
+        }
+    }
 }
 
 /// The work allowed at effort 1: enough for every vertex of a small kernel to be moved many times,
 /// and for some thousands of plans of a large one.
 fn budget(vertices: usize, work_per_plan: usize) -> usize {
     (vertices * 200 * work_per_plan).min(5_000_000 + 2000 * work_per_plan).min(50_000_000)
-}
-
-/// A plan in a form that is easy to perturb.
-#[derive(Clone)]
-struct Candidate {
-    /// Every intermediate vertex; a swept one keeps a place to come back to.
-    order: Vec<Vertex>,
-    swept: Vec<bool>,
-    direction: Direction,
-    lanes: usize,
-    /// Whether vertices may be left to the sweep.
-    sweeps: bool,
-    factor: bool,
-    cost: f64,
-}
-
-impl Candidate {
-    fn plan(&self) -> Plan {
-        let pivots = self.order.iter().copied().filter(|vertex| !self.swept[vertex.index()]).collect();
-        Plan { pivots, direction: self.direction, lanes: self.lanes, factor: self.factor }
-    }
 }
 
 struct Scorer<'a> {
@@ -133,11 +133,11 @@ impl<'a> Scorer<'a> {
         self.least_work.saturating_mul(8).saturating_add(1000)
     }
 
-    fn lowered_cost(&mut self, candidate: &Candidate) -> f64 {
+    fn cycles(&mut self, candidate: &Candidate) -> f64 {
         let limit = self.work_limit();
         let accumulated = self.accumulator.run(self.linearized, &candidate.plan(), self.options, limit);
-        let routine = accumulated.map(|accumulated| lower(self.linearized, accumulated, self.options));
-        routine.map_or(f64::INFINITY, |routine| routine_cost(&routine, &self.options.machine))
+        accumulated
+            .map_or(f64::INFINITY, |accumulated| lowered_cycles(self.linearized, accumulated, self.options))
     }
 
     fn score(&mut self, candidate: &mut Candidate) {
@@ -221,10 +221,12 @@ fn starting_plans(scorer: &mut Scorer<'_>, effort: u8, enough: usize) -> Vec<Can
                     order: order.clone(),
                     swept,
                     direction,
-                    lanes,
+                    chunking: Chunking::even(lanes),
                     sweeps,
                     factor: false,
+                    identities: false,
                     cost: 0.0,
+                    cycles: f64::INFINITY,
                 };
                 scorer.score(&mut candidate);
                 if best.as_ref().is_none_or(|best| candidate.cost < best.cost) {
@@ -265,55 +267,4 @@ fn anneal(
             }
         }
     }
-}
-
-/// Makes one random move with one vertex, or the same move with every vertex of a class.
-fn perturb(current: &Candidate, structure: &Structure, moves: Moves, rng: &mut Rng) -> Candidate {
-    let mut next = current.clone();
-    if rng.usize(..64) == 0 {
-        next.factor = !next.factor;
-        return next;
-    }
-    let count = current.order.len();
-    let single = [current.order[rng.usize(..count)]];
-    let by_class =
-        moves == Moves::Classes || !structure.classes.is_empty() && rng.usize(..count + 400) < count / 2;
-    let group = if by_class { &structure.classes[rng.usize(..structure.classes.len())][..] } else { &single };
-
-    // Even places are taken; a moved vertex goes to an odd one.
-    let mut place = vec![0; current.swept.len()];
-    current.order.iter().enumerate().for_each(|(at, vertex)| place[vertex.index()] = 2 * at + 2);
-    let kind = rng.usize(..if current.sweeps { 10 } else { 6 });
-    let leader_swept = current.swept[group[0].index()];
-    let choices = rng.fork();
-    for &vertex in group {
-        let mut rng = choices.clone();
-        let other = (0..rng.usize(1..4)).fold(vertex, |at, _| {
-            let neighbours = &structure.neighbours[at.index()];
-            neighbours.get((rng.usize(..1 << 16) * neighbours.len()) >> 16).copied().unwrap_or(at)
-        });
-        let (own, theirs) = (vertex.index(), other.index());
-        match kind {
-            0..4 => {
-                place[own] = if place[own] < place[theirs] {
-                    place[theirs] + 1
-                } else {
-                    place[theirs].saturating_sub(1)
-                };
-                next.swept[own] = false;
-            }
-            4 | 5 => {
-                place[own] = [1, 2 * count + 1, 2 * rng.usize(..=count) + 1][rng.usize(..3)];
-                next.swept[own] = false;
-            }
-            6 | 7 => next.swept[own] = !leader_swept,
-            // Moves the edge of the sweep: the two trade places.
-            _ => {
-                next.swept[own] = !leader_swept;
-                next.swept[theirs] = leader_swept;
-            }
-        }
-    }
-    next.order.sort_by_key(|vertex| place[vertex.index()]);
-    next
 }

@@ -2,9 +2,11 @@
 
 mod comparison;
 mod functions;
+mod lowering;
 mod papers;
 mod random;
 mod scale;
+mod series;
 mod singular;
 mod snapshots;
 mod support;

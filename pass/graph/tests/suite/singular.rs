@@ -191,3 +191,32 @@ fn a_half_power_of_a_parameter_follows_pow_at_its_limits() {
         check(&program, &[1.0, base], &[slope]);
     }
 }
+
+#[test]
+fn a_pole_at_the_edge_of_the_domain_has_the_sign_of_the_slope_inside() {
+    for (function, edge, slope) in [
+        (Atanh, 1.0, INFINITY),
+        (Atanh, -1.0, INFINITY),
+        (Acos, -1.0, -INFINITY),
+        (Acosh, 1.0, INFINITY),
+        (Log1p, -1.0, INFINITY),
+    ] {
+        check(&unary(function), &[edge], &[slope]);
+        let mirrored = Program::of(1, |p| {
+            let opposite = p.push(Neg(0));
+            [p.push(Unary(function, opposite))]
+        });
+        check(&mirrored, &[-edge], &[-slope]);
+    }
+}
+
+#[test]
+fn a_huge_exponent_is_even() {
+    let program = Program::of(2, |p| {
+        let (exponent, root) = (p.push(Parameter(0)), p.push(Unary(Sqrt, 1)));
+        [p.push(Binary(Pow, 0, exponent)), root]
+    });
+    // The root sends the second point to the careful routine.
+    check(&program, &[-1.0, 1.0, 1e20], &[-1e20, 0.0, 0.0, 0.5]);
+    check(&program, &[-1.0, 0.0, 1e20], &[-1e20, 0.0, 0.0, INFINITY]);
+}

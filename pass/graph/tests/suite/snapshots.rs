@@ -1,7 +1,7 @@
 //! Small routines in full, so that a change in the generated code shows in review.
 
 use crout_graph::expr::{FloatTest, Function};
-use crout_graph::plan::{Direction, Order, Plan};
+use crout_graph::plan::{Chunking, Order, Plan};
 use crout_graph::{Machine, Options, differentiate, differentiate_with};
 use insta::assert_snapshot;
 
@@ -19,7 +19,7 @@ fn scalar_elimination() {
 #[test]
 fn vector_sweep() {
     let options = Options { machine: Machine::AVX2, ..fixed(Order::Forward) };
-    let sweep = Plan { pivots: Vec::new(), direction: Direction::Forward, lanes: 4, factor: false };
+    let sweep = Plan { chunking: Chunking::even(4), ..Plan::scalar(Vec::new()) };
     assert_snapshot!(differentiate_with(&pryce().kernel(), &options, |_| sweep).fast);
 }
 

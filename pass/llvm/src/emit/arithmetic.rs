@@ -1,6 +1,6 @@
-//! One instruction for each arithmetic node. None carries a flag that would let LLVM change a result.
+//! One instruction for each arithmetic node. No flag lets LLVM change more than the sign of a zero.
 
-use crout_graph::expr::{Conversion, FloatTest, IntOp, IntTest, NodeId, Op, Ref, Rigor};
+use crout_graph::expr::{Conversion, FloatTest, IntOp, IntTest, Mask, NodeId, Op, Ref, Rigor, Scalar};
 use inkwell::types::VectorType;
 use inkwell::values::{BasicValue, BasicValueEnum, FastMathFlags, InstructionOpcode as Opcode, VectorValue};
 use inkwell::{FloatPredicate, IntPredicate};
@@ -21,8 +21,11 @@ impl<'ctx> Emitter<'_, 'ctx> {
             Op::Add(_) => self.binary(Opcode::FAdd, a, b)?,
             Op::Mul => self.binary(Opcode::FMul, a, b)?,
             Op::Div => self.divide(Opcode::FDiv, a, b, c)?,
-            Op::MulAdd(Rigor::Exact) | Op::Fma => self.intrinsic_of("fma", &[a, b, c])?,
-            Op::MulAdd(_) => self.intrinsic_of("fmuladd", &[a, b, c])?,
+            Op::Fma => self.intrinsic_of("fma", &[a, b, c])?,
+            Op::MulAdd(rigor) => {
+                let operands = [self.operand(a)?.into(), self.operand(b)?.into(), self.operand(c)?.into()];
+                self.intrinsic(if rigor == Rigor::Exact { "fma" } else { "fmuladd" }, &[ty], &operands)?
+            }
             Op::Call(function) => self.call(id, function)?,
             Op::Select => {
                 let (if_true, if_false) = (self.value(b)?, self.value(c)?);
@@ -55,6 +58,7 @@ impl<'ctx> Emitter<'_, 'ctx> {
                 let (a, b) = (self.vector(a)?, self.vector(b)?);
                 self.builder.build_float_compare(float_predicate(test), a, b, "")?.into()
             }
+            Op::Exponent | Op::PowerOfTwo => self.shift_fields(id)?,
             Op::Any => self.intrinsic_of("vector.reduce.or", &[a])?,
             Op::FloatTest(test) => {
                 let (a, b) = (self.value(a)?.into_float_value(), self.value(b)?.into_float_value());
@@ -80,9 +84,7 @@ impl<'ctx> Emitter<'_, 'ctx> {
             Op::And => self.binary(Opcode::And, a, b)?,
             Op::Splat => self.shuffle(a, a, (0..lanes).map(|_| 0))?,
             Op::Concat => self.shuffle(a, b, 0..lanes)?,
-            Op::Interleave { odd } => {
-                self.shuffle(a, b, (0..lanes).map(|lane| (lane & !1) + u32::from(odd) + lane % 2 * lanes))?
-            }
+            Op::Shuffle(mask) => self.permute(a, b, mask, lanes)?,
             Op::Slice(start) if lanes == 1 => {
                 let vector = self.vector(a)?;
                 self.builder.build_extract_element(vector, self.word(start.into()), "")?
@@ -113,8 +115,40 @@ impl<'ctx> Emitter<'_, 'ctx> {
         Ok(value)
     }
 
+    /// In a vector, so that the bits stay in the registers for floats.
+    fn shift_fields(&mut self, id: NodeId) -> Result<BasicValueEnum<'ctx>> {
+        let (node, operand) = (self.graph[id], self.value(self.graph[id].args[0])?);
+        let floats = if node.ty.lanes > 1 { operand.into_vector_value() } else { self.in_lane(operand)? };
+        let (int, places) =
+            (self.llvm_type(Scalar::Int(node.ty.scalar.bits() as u8)), node.ty.scalar.fraction_bits());
+        let lanes = floats.get_type().get_size();
+        let splat = |bits: u64| {
+            VectorType::const_vector(&vec![int.into_int_type().const_int(bits, false); lanes as usize])
+        };
+        let bits = self.builder.build_bit_cast(floats, splat(0).get_type(), "")?.into_vector_value();
+        let shifted = if node.op == Op::PowerOfTwo {
+            self.builder.build_left_shift(bits, splat(places.into()), "")?
+        } else {
+            let fields = self.builder.build_right_shift(bits, splat(places.into()), false, "")?;
+            self.builder.build_or(
+                fields,
+                splat(u64::from(node.ty.scalar.exponent_bias() + places) << places),
+                "",
+            )?
+        };
+        let floats = self.builder.build_bit_cast(shifted, floats.get_type(), "")?;
+        match node.ty.lanes {
+            1 => Ok(self.builder.build_extract_element(
+                self.hidden(floats.into_vector_value())?,
+                self.word(0),
+                "",
+            )?),
+            _ => Ok(floats),
+        }
+    }
+
     fn binary(&mut self, opcode: Opcode, a: Ref, b: Ref) -> Result<BasicValueEnum<'ctx>> {
-        let (a, b) = (self.value(a)?, self.value(b)?);
+        let (a, b) = (self.operand(a)?, self.operand(b)?);
         Ok(self.builder.build_binop(opcode, a, b, "")?)
     }
 
@@ -163,7 +197,27 @@ impl<'ctx> Emitter<'_, 'ctx> {
 
     fn divide(&mut self, opcode: Opcode, a: Ref, b: Ref, gate: Ref) -> Result<BasicValueEnum<'ctx>> {
         let (a, b) = (self.value(a)?, self.one_unless(gate, b)?);
-        Ok(self.builder.build_binop(opcode, a, b, "")?)
+        self.in_whole_register([a, b], |this, [a, b]| Ok(this.builder.build_binop(opcode, a, b, "")?))
+    }
+
+    /// x86 takes two floats as four. The last operand's spare lanes repeat its own, so that they raise no exception.
+    pub fn in_whole_register<const N: usize>(
+        &self,
+        operands: [BasicValueEnum<'ctx>; N],
+        compute: impl FnOnce(&Self, [BasicValueEnum<'ctx>; N]) -> Result<BasicValueEnum<'ctx>>,
+    ) -> Result<BasicValueEnum<'ctx>> {
+        if operands[0].get_type() != self.context.f32_type().vec_type(2).into() || !self.is_x86() {
+            return compute(self, operands);
+        }
+        let mut whole = operands;
+        for operand in &mut whole {
+            let half = operand.into_vector_value();
+            *operand = self.shuffle_values(half, half, [0, 1, 0, 1].into_iter())?;
+        }
+        // LLVM must not see that those lanes are not used.
+        whole[N - 1] = self.hidden(whole[N - 1].into_vector_value())?.into();
+        let result = compute(self, whole)?.into_vector_value();
+        self.shuffle_values(result, result, 0..2)
     }
 
     /// The value where the gate is open, and a harmless 1 elsewhere.
@@ -199,9 +253,41 @@ impl<'ctx> Emitter<'_, 'ctx> {
         Ok(self.builder.build_insert_element(empty, scalar, self.word(0), "")?)
     }
 
+    /// LLVM wants both operands of one width.
+    fn permute(&mut self, a: Ref, b: Ref, mask: Mask, lanes: u32) -> Result<BasicValueEnum<'ctx>> {
+        let (b, int) = (if b == Ref::NONE { a } else { b }, self.context.i32_type());
+        let width = self.graph.lanes(a).max(self.graph.lanes(b));
+        let indices = |lanes: Vec<Option<usize>>| {
+            let index =
+                |lane: Option<usize>| lane.map_or(int.get_poison(), |lane| int.const_int(lane as u64, false));
+            VectorType::const_vector(&lanes.into_iter().map(index).collect::<Vec<_>>())
+        };
+        let mut widened = |value: Ref| -> Result<VectorValue<'ctx>> {
+            let (vector, own) = (self.vector(value)?, self.graph.lanes(value));
+            let lanes = indices((0..width).map(|lane| (lane < own).then_some(lane)).collect());
+            Ok(if own == width {
+                vector
+            } else {
+                self.builder.build_shuffle_vector(vector, vector, lanes, "")?
+            })
+        };
+        let (first, second) = (widened(a)?, widened(b)?);
+        let lanes = (0..lanes as usize).map(|lane| mask.lane(lane).map(|(of, at)| of * width + at));
+        Ok(self.builder.build_shuffle_vector(first, second, indices(lanes.collect()), "")?.into())
+    }
+
     fn shuffle(&mut self, a: Ref, b: Ref, mask: impl Iterator<Item = u32>) -> Result<BasicValueEnum<'ctx>> {
         let first = self.vector(a)?;
         let second = if a == b { first } else { self.vector(b)? };
+        self.shuffle_values(first, second, mask)
+    }
+
+    fn shuffle_values(
+        &self,
+        first: VectorValue<'ctx>,
+        second: VectorValue<'ctx>,
+        mask: impl Iterator<Item = u32>,
+    ) -> Result<BasicValueEnum<'ctx>> {
         let mask: Vec<_> = mask.map(|lane| self.context.i32_type().const_int(lane.into(), false)).collect();
         Ok(self.builder.build_shuffle_vector(first, second, VectorType::const_vector(&mask), "")?.into())
     }

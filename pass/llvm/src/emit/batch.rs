@@ -7,8 +7,9 @@ use inkwell::module::Module;
 use inkwell::types::BasicTypeEnum;
 use inkwell::values::{BasicMetadataValueEnum, BasicValueEnum, FunctionValue, IntValue, PointerValue};
 
+use super::constants::llvm_type;
 use super::declare::{Feed, Target, call_like, feeds};
-use super::routine::{Emitter, llvm_type};
+use super::routine::Emitter;
 use super::{Blueprint, original};
 use crate::Result;
 use crate::function::{Array, Extra};
@@ -107,6 +108,10 @@ pub fn displace<'ctx>(
 
 impl<'ctx> Emitter<'_, 'ctx> {
     pub fn clear_strided(&self, start: PointerValue<'ctx>, count: usize, lanes: usize) -> Result<()> {
+        // With the count in sight, LLVM would unroll every such loop and then compare all pairs of stores.
+        let count =
+            self.opaque(self.context.i32_type().const_int(count as u64, false).into())?.into_int_value();
+        let count = self.builder.build_int_z_extend(count, self.context.i64_type(), "")?;
         let (before, scalar) = (self.block(), self.routine.entry_type);
         let (after, each) = (self.next_block("cleared"), self.next_block("clear"));
         self.builder.build_unconditional_branch(each)?;
@@ -120,7 +125,7 @@ impl<'ctx> Emitter<'_, 'ctx> {
             .expect("a store has an alignment");
         let next = self.builder.build_int_add(index, self.word(1), "")?;
         phi.add_incoming(&[(&self.word(0), before), (&next, each)]);
-        let goes_on = self.builder.build_int_compare(IntPredicate::ULT, next, self.word(count as u64), "")?;
+        let goes_on = self.builder.build_int_compare(IntPredicate::ULT, next, count, "")?;
         self.builder.build_conditional_branch(goes_on, each, after)?;
         self.builder.position_at_end(after);
         Ok(())

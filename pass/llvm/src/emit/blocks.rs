@@ -5,15 +5,19 @@
 //! Register allocation grows faster than a whole function, so the longest are cut into functions too.
 
 use crout_graph::expr::{NodeMap, Ref};
+use crout_graph::lower::Step;
 use inkwell::values::{BasicValue, FunctionValue, PointerValue};
 use llvm_sys::LLVMOpcode;
 
 use super::routine::Emitter;
 use crate::Result;
+use crate::function::Extra;
 use crate::ir::{Block, Value};
 
 /// A routine of at most this many steps is left whole.
 const LONGEST_WHOLE: usize = 12_000;
+/// LLVM's scheduler compares every pair of stores whose distance it does not know.
+const MOST_STRIDED_WRITES: usize = 1500;
 const BLOCK_LENGTH: usize = 1000;
 const MOST_USES: u32 = 2000;
 
@@ -40,11 +44,14 @@ pub struct Blocks<'ctx>(Option<Vec<(Ref, PointerValue<'ctx>)>>);
 
 impl<'ctx> Emitter<'_, 'ctx> {
     pub fn plan_blocks(&self) -> Result<Blocks<'ctx>> {
-        if self.routine.steps.len() <= LONGEST_WHOLE {
+        let writes = self.routine.steps.iter().filter(|step| matches!(step, Step::Write(_))).count();
+        let is_strided =
+            self.blueprint.target.extras.iter().any(|extra| matches!(extra, Extra::Stride | Extra::Leading));
+        if self.routine.steps.len() <= LONGEST_WHOLE && !(is_strided && writes > MOST_STRIDED_WRITES) {
             return Ok(Blocks(None));
         }
-        // This keeps out the SLP vectoriser, whose time is quadratic in the whole function.
-        super::add_attribute(self.module, self.function, "noimplicitfloat", 0);
+        // Its time is quadratic in the whole function.
+        super::order::keep_out_vectoriser(self.module, self.function);
         let mut uses = NodeMap::new(self.graph, 0);
         self.routine
             .computed()
@@ -79,16 +86,12 @@ impl<'ctx> Emitter<'_, 'ctx> {
     /// Ends the block with a branch that is never taken, though LLVM cannot tell and so cannot undo it.
     fn add_detour(&mut self) -> Result<()> {
         let int = self.context.i32_type();
-        let ty = int.fn_type(&[int.into()], false);
-        let nothing =
-            self.context.create_inline_asm(ty, String::new(), "=r,0".to_owned(), true, false, None, false);
-        let hidden_zero = || self.builder.build_indirect_call(ty, nothing, &[int.const_zero().into()], "");
-        let zero = hidden_zero()?.try_as_basic_value().unwrap_basic().into_int_value();
+        let zero = self.opaque(int.const_zero().into())?.into_int_value();
         let detour = self.next_block("");
         let next = self.context.insert_basic_block_after(detour, "");
         self.builder.build_switch(zero, detour, &[(int.const_zero(), next)])?;
         self.builder.position_at_end(detour);
-        hidden_zero()?;
+        self.opaque(int.const_zero().into())?;
         self.builder.build_unconditional_branch(next)?;
         self.builder.position_at_end(next);
         Ok(())

@@ -1,14 +1,12 @@
 //! Calls to intrinsics and to the C library.
 
 use crout_graph::expr::{Function, NodeId, Ref, Scalar, Signature};
-use inkwell::AddressSpace;
 use inkwell::attributes::{Attribute, AttributeLoc};
 use inkwell::intrinsics::Intrinsic;
 use inkwell::types::{BasicMetadataTypeEnum, BasicType, BasicTypeEnum, FunctionType};
-use inkwell::values::{BasicMetadataValueEnum, BasicValueEnum, CallSiteValue, GlobalValue, PointerValue};
+use inkwell::values::{BasicMetadataValueEnum, BasicValueEnum, CallSiteValue};
 
 use super::arithmetic::one_like;
-use super::declare::size_type;
 use super::routine::Emitter;
 use crate::import::intrinsic_name;
 use crate::target::device_maths;
@@ -19,7 +17,9 @@ impl<'ctx> Emitter<'_, 'ctx> {
         let [a, b, gate] = self.graph[id].args;
         if function == Function::Sqrt {
             let radicand = self.one_unless(gate, a)?;
-            return self.intrinsic("sqrt", &[radicand.get_type()], &[radicand.into()]);
+            return self.in_whole_register([radicand], |this, [radicand]| {
+                this.intrinsic("sqrt", &[radicand.get_type()], &[radicand.into()])
+            });
         }
         if self.graph[id].ty.lanes > 1 && !function.is_instruction() {
             return self.call_vector_library(id, function);
@@ -143,7 +143,7 @@ impl<'ctx> Emitter<'_, 'ctx> {
         Ok(call.try_as_basic_value().unwrap_basic())
     }
 
-    fn call_c(
+    pub fn call_c(
         &self,
         name: &str,
         ty: FunctionType<'ctx>,
@@ -170,6 +170,18 @@ impl<'ctx> Emitter<'_, 'ctx> {
         )?)
     }
 
+    /// The same integer or pointer, though LLVM cannot tell.
+    pub fn opaque(&self, value: BasicValueEnum<'ctx>) -> Result<BasicValueEnum<'ctx>> {
+        let ty = value.get_type().fn_type(&[value.get_type().into()], false);
+        let copy =
+            self.context.create_inline_asm(ty, String::new(), "=r,0".to_owned(), true, false, None, false);
+        Ok(self
+            .builder
+            .build_indirect_call(ty, copy, &[value.into()], "")?
+            .try_as_basic_value()
+            .unwrap_basic())
+    }
+
     pub fn intrinsic_of(&mut self, name: &str, operands: &[Ref]) -> Result<BasicValueEnum<'ctx>> {
         let arguments: Vec<_> =
             operands.iter().map(|&operand| Ok(self.value(operand)?.into())).collect::<Result<_>>()?;
@@ -185,7 +197,7 @@ impl<'ctx> Emitter<'_, 'ctx> {
         Ok(self.call_intrinsic(name, overloads, arguments)?.try_as_basic_value().unwrap_basic())
     }
 
-    fn call_intrinsic(
+    pub fn call_intrinsic(
         &self,
         name: &str,
         overloads: &[BasicTypeEnum<'ctx>],
@@ -198,43 +210,6 @@ impl<'ctx> Emitter<'_, 'ctx> {
             arguments,
             "",
         )?)
-    }
-
-    pub fn global_address(&self, global: GlobalValue<'ctx>) -> Result<PointerValue<'ctx>> {
-        let address = global.as_pointer_value();
-        if crate::ir::Value::from(global).to_function().is_some() || !global.is_thread_local() {
-            return Ok(address);
-        }
-        Ok(self
-            .intrinsic("threadlocal.address", &[address.get_type().into()], &[address.into()])?
-            .into_pointer_value())
-    }
-
-    /// Stops the program, with a message where the target has a C library.
-    pub fn abort(&mut self, message: &str, has_libc: bool) -> Result<()> {
-        if has_libc {
-            let (int, long) = (self.context.i32_type(), size_type(self.module));
-            let text =
-                self.add_constant("crout.message", &self.context.const_string(message.as_bytes(), false));
-            let write = long.fn_type(
-                &[int.into(), self.context.ptr_type(AddressSpace::default()).into(), long.into()],
-                false,
-            );
-            self.call_c(
-                "write",
-                write,
-                &[
-                    int.const_int(2, false).into(),
-                    text.into(),
-                    long.const_int(message.len() as u64, false).into(),
-                ],
-            )?;
-            self.call_c("abort", self.context.void_type().fn_type(&[], false), &[])?;
-        } else {
-            self.call_intrinsic("trap", &[], &[])?;
-        }
-        self.builder.build_unreachable()?;
-        Ok(())
     }
 }
 

@@ -5,8 +5,9 @@ use crout_graph::lower::{CarefulRoutine, SweepStep};
 use inkwell::module::{Linkage, Module};
 use inkwell::values::{FunctionValue, PointerValue};
 
+use super::constants::llvm_type;
 use super::declare::add_attribute;
-use super::routine::{Emitter, llvm_type};
+use super::routine::Emitter;
 use super::{Blueprint, Exits};
 use crate::function::Extra;
 use crate::import::parse_module;

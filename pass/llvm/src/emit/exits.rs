@@ -1,11 +1,12 @@
 //! The ways out of a generated function: its return, its guards, and the careful routine.
 
-use super::declare::{Role, call_like};
+use super::declare::{Role, call_like, size_type};
 use super::original;
 use super::routine::Emitter;
 use crate::Result;
 use crout_graph::expr::Ref;
 use crout_graph::{Guard, GuardAction};
+use inkwell::AddressSpace;
 use inkwell::basic_block::BasicBlock;
 use inkwell::types::{BasicType, BasicTypeEnum};
 use inkwell::values::{BasicValue, BasicValueEnum, FunctionValue, InstructionOpcode};
@@ -166,5 +167,32 @@ impl<'ctx> Emitter<'_, 'ctx> {
             };
         }
         Ok(whole)
+    }
+
+    /// Stops the program, with a message where the target has a C library.
+    pub fn abort(&mut self, message: &str, has_libc: bool) -> Result<()> {
+        if has_libc {
+            let (int, long) = (self.context.i32_type(), size_type(self.module));
+            let text =
+                self.add_constant("crout.message", &self.context.const_string(message.as_bytes(), false));
+            let write = long.fn_type(
+                &[int.into(), self.context.ptr_type(AddressSpace::default()).into(), long.into()],
+                false,
+            );
+            self.call_c(
+                "write",
+                write,
+                &[
+                    int.const_int(2, false).into(),
+                    text.into(),
+                    long.const_int(message.len() as u64, false).into(),
+                ],
+            )?;
+            self.call_c("abort", self.context.void_type().fn_type(&[], false), &[])?;
+        } else {
+            self.call_intrinsic("trap", &[], &[])?;
+        }
+        self.builder.build_unreachable()?;
+        Ok(())
     }
 }

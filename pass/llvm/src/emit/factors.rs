@@ -11,8 +11,8 @@ use inkwell::values::{BasicValueEnum, FloatValue, FunctionValue, IntValue, Point
 use rustc_hash::FxHashMap;
 
 use super::batch::displace;
+use super::constants::llvm_type;
 use super::element::{CHUNK, declare_routine};
-use super::routine::llvm_type;
 use super::{Sizes, Target};
 use crate::{Error, Result};
 

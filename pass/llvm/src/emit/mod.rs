@@ -5,18 +5,23 @@ pub mod batch;
 mod blocks;
 mod calls;
 mod careful;
+mod constants;
 mod declare;
 mod effects;
 pub mod element;
 mod exits;
 mod factors;
 mod loops;
+mod order;
 pub mod publish;
+mod result;
 mod routine;
 mod select;
+mod spills;
 mod thunk;
 mod unpack;
 
+use crout_graph::expr::{NodeId, Ref};
 use crout_graph::lower::{Routine, Step};
 use crout_graph::{Code, GuardAction, Program};
 use inkwell::basic_block::BasicBlock;
@@ -69,6 +74,9 @@ pub fn emit<'ctx>(
         add_attribute(module, function, "noinline", 0);
     }
     align_stack(module, blueprint, function);
+    if blueprint.program.code.routines().iter().any(|routine| !routine.loops.is_empty()) {
+        order::keep_out_vectoriser(module, function);
+    }
     let mut exits = Exits { careful: None, general };
     exits.careful = program
         .careful
@@ -81,6 +89,7 @@ pub fn emit<'ctx>(
         &program.code,
         module.get_context().append_basic_block(function, "entry"),
         exits,
+        &[],
     )?;
     [function].into_iter().chain(exits.careful).for_each(blocks::split_if_long);
     match [function].into_iter().chain(exits.careful).all(|function| function.verify(false)) {
@@ -95,15 +104,25 @@ fn emit_code<'ctx>(
     code: &Code,
     block: BasicBlock<'ctx>,
     exits: Exits<'ctx>,
+    tests: &[&Emitter<'_, 'ctx>],
 ) -> Result<()> {
     let (Code::Straight(routine) | Code::Branch { test: routine, .. }) = code;
     let mut emitter = Emitter::new(module, blueprint, routine, block, exits);
+    for test in tests {
+        let value =
+            |(own, theirs): (NodeId, NodeId)| Some((Ref::from(own), *test.values.get(&theirs.into())?));
+        emitter.values.extend(routine.repeated_from(test.routine).into_iter().filter_map(value));
+    }
     emitter.run_steps(0..routine.steps.len(), None)?;
     let Code::Branch { cases, .. } = code else { return emitter.finish() };
     let condition = emitter.int(routine.returned[0])?;
     let blocks = [(); 2].map(|()| emitter.context.append_basic_block(emitter.function, "case"));
     emitter.builder.build_conditional_branch(condition, blocks[0], blocks[1])?;
-    cases.iter().zip(blocks).try_for_each(|(case, block)| emit_code(module, blueprint, case, block, exits))
+    let tests = [tests, &[&emitter]].concat();
+    cases
+        .iter()
+        .zip(blocks)
+        .try_for_each(|(case, block)| emit_code(module, blueprint, case, block, exits, &tests))
 }
 
 /// LLVM does not align the stack for spills alone, and half of them would straddle a cache line.

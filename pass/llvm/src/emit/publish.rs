@@ -114,7 +114,7 @@ pub fn add_table<'ctx>(module: &Module<'ctx>, kernel: Value<'ctx>, name: &str, n
     let int = module.get_context().i32_type();
     let contents = int
         .const_array(&numbers.iter().map(|&number| int.const_int(number as u64, false)).collect::<Vec<_>>());
-    let table = module.add_global(contents.get_type(), super::routine::constant_space(module), "");
+    let table = module.add_global(contents.get_type(), super::constants::constant_space(module), "");
     table.set_initializer(&contents);
     table.set_constant(true);
     table.set_linkage(linkage_beside(kernel));

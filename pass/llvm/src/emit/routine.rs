@@ -2,23 +2,22 @@
 
 use std::ops::Range;
 
-use crout_graph::expr::{Graph, IntOp, NodeId, Op, Ref, Scalar, Type};
+use crout_graph::expr::{Graph, IntOp, NodeId, Op, Ref, Scalar};
 use crout_graph::lower::{Routine, Step};
 use crout_graph::{GuardAction, Store};
 use inkwell::AddressSpace;
 use inkwell::basic_block::BasicBlock;
 use inkwell::builder::Builder;
 use inkwell::context::ContextRef;
-use inkwell::module::{Linkage, Module};
-use inkwell::types::{BasicTypeEnum, VectorType};
-use inkwell::values::{BasicValue, BasicValueEnum, FunctionValue, GlobalValue, IntValue, PointerValue};
+use inkwell::module::Module;
+use inkwell::types::BasicTypeEnum;
+use inkwell::values::{BasicValue, BasicValueEnum, FunctionValue, IntValue, PointerValue};
 use rustc_hash::FxHashMap;
 
 use super::batch::displace;
 use super::{Blueprint, Exits};
 use crate::Result;
 use crate::function::Extra;
-use crate::target::{architecture, triple_of};
 
 pub struct Emitter<'a, 'ctx> {
     pub module: &'a Module<'ctx>,
@@ -29,6 +28,8 @@ pub struct Emitter<'a, 'ctx> {
     pub routine: &'a Routine,
     pub blueprint: &'a Blueprint<'ctx>,
     pub values: FxHashMap<Ref, BasicValueEnum<'ctx>>,
+    /// The last load of each constant, and which of its two signs that was.
+    pub constants: FxHashMap<NodeId, (BasicValueEnum<'ctx>, Ref)>,
     /// Addresses that were made as pointers, which LLVM can reason about.
     pointers: FxHashMap<Ref, PointerValue<'ctx>>,
     pub failures: FxHashMap<GuardAction, BasicBlock<'ctx>>,
@@ -40,7 +41,7 @@ pub struct Emitter<'a, 'ctx> {
     /// Those of each loop and call.
     results: FxHashMap<NodeId, Vec<BasicValueEnum<'ctx>>>,
     /// The Jacobian's address, where that is not an argument.
-    aim: Option<PointerValue<'ctx>>,
+    pub aim: Option<PointerValue<'ctx>>,
 }
 
 impl<'a, 'ctx> Emitter<'a, 'ctx> {
@@ -55,7 +56,7 @@ impl<'a, 'ctx> Emitter<'a, 'ctx> {
             (module.get_context(), block.get_parent().expect("the block is in a function"));
         let builder = context.create_builder();
         builder.position_at_end(block);
-        let (values, pointers, failures, variables, results) = Default::default();
+        let (values, constants, pointers, failures, variables, results) = Default::default();
         Self {
             module,
             context,
@@ -65,6 +66,7 @@ impl<'a, 'ctx> Emitter<'a, 'ctx> {
             routine,
             blueprint,
             values,
+            constants,
             pointers,
             failures,
             sink: None,
@@ -73,79 +75,6 @@ impl<'a, 'ctx> Emitter<'a, 'ctx> {
             results,
             aim: None,
         }
-    }
-
-    /// The function's parameter for one of the extras.
-    pub fn extra(&self, number: usize) -> BasicValueEnum<'ctx> {
-        let index = super::original(self.blueprint).count_params() + number as u32;
-        self.function.get_nth_param(index).expect("each extra is a parameter")
-    }
-
-    /// The stride or the leading dimension, if the function takes it.
-    pub fn size(&self, wanted: &Extra) -> Option<IntValue<'ctx>> {
-        self.blueprint.target.extras.iter().position(|extra| extra == wanted).and_then(|number| {
-            self.builder
-                .build_int_z_extend_or_bit_cast(
-                    self.extra(number).into_int_value(),
-                    self.context.i64_type(),
-                    "",
-                )
-                .ok()
-        })
-    }
-
-    /// The same address as a pointer that can reach any memory of a GPU.
-    pub fn generic(&self, pointer: PointerValue<'ctx>) -> Result<PointerValue<'ctx>> {
-        Ok(self.builder.build_pointer_cast(pointer, self.context.ptr_type(AddressSpace::default()), "")?)
-    }
-
-    /// The arrays of the result.
-    pub fn matrices(&self) -> Vec<PointerValue<'ctx>> {
-        let extras = self
-            .blueprint
-            .target
-            .extras
-            .iter()
-            .enumerate()
-            .filter(|(_, extra)| matches!(extra, Extra::Matrix(..)));
-        self.aim
-            .into_iter()
-            .chain(extras.map(|(number, _)| self.extra(number).into_pointer_value()))
-            .collect()
-    }
-
-    /// The address of an element of an array, which in a batch is a stride from its neighbours.
-    pub fn element(
-        &self,
-        array: PointerValue<'ctx>,
-        index: IntValue<'ctx>,
-        scalar: Scalar,
-    ) -> Result<PointerValue<'ctx>> {
-        let bytes = self.builder.build_int_mul(index, self.word(scalar.bytes()), "")?;
-        match (self.size(&Extra::Stride), bytes.get_zero_extended_constant()) {
-            (_, Some(0)) => Ok(array),
-            (Some(stride), _) => {
-                displace(&self.builder, array, self.builder.build_int_mul(stride, bytes, "")?)
-            }
-            (None, _) => displace(&self.builder, array, bytes),
-        }
-    }
-
-    fn entry(&self, number: usize, entries: Option<PointerValue<'ctx>>) -> Result<PointerValue<'ctx>> {
-        let scalar = self.routine.entry_type;
-        if let Some(entries) = entries {
-            return self.advance(entries, number as u64 * scalar.bytes());
-        }
-        let run = self.blueprint.program.placement.as_ref().map(|placement| placement.locate(number));
-        let mut index = self.word(run.map_or(number, |run| run.offset) as u64);
-        if let Some((leading, line @ 1..)) = self.size(&Extra::Leading).zip(run.map(|run| run.line)) {
-            index = self.builder.build_int_add(
-                self.builder.build_int_mul(leading, self.word(line as u64), "")?,
-                index,
-                "",
-            )?;
-        }
-        self.element(self.matrices()[run.map_or(0, |run| run.array)], index, scalar)
     }
 
     pub fn block(&self) -> BasicBlock<'ctx> {
@@ -165,14 +94,20 @@ impl<'a, 'ctx> Emitter<'a, 'ctx> {
             self.sink = Some(self.stack_slot(self.context.i128_type().into(), 1)?);
         }
         let blocks = self.plan_blocks()?;
+        // The careful routine is not worth the trouble.
+        let allocates = entries.is_none() && self.is_worth_ordering(steps.len());
+        let mut spills = allocates.then(|| self.plan_spills(steps.clone())).transpose()?;
         for (at, step) in self.routine.steps[steps].iter().enumerate() {
             self.cut_before_step(at, &blocks)?;
+            self.keep_order(at)?;
+            spills.as_mut().map(|spills| self.transfer_before(at, spills)).transpose()?;
             match *step {
                 Step::Compute(id) => self.compute(id)?,
                 Step::Guard(guard) => self.guard(guard)?,
                 Step::Store(store) => self.store(store)?,
                 Step::Write(piece) => {
-                    let (address, value) = (self.entry(piece.offset, entries)?, self.value(piece.value)?);
+                    let (address, value) =
+                        (self.entry(piece.offset, entries)?, self.stored_value(piece.value)?);
                     self.builder
                         .build_store(address, value)?
                         .set_alignment(entry_size as u32)
@@ -194,6 +129,7 @@ impl<'a, 'ctx> Emitter<'a, 'ctx> {
                 Step::Aim(address) => self.aim = Some(self.pointer(address)?),
             }
         }
+        self.constants.clear();
         Ok(())
     }
 
@@ -296,28 +232,6 @@ impl<'a, 'ctx> Emitter<'a, 'ctx> {
         Ok(self.builder.build_int_to_ptr(address, self.context.ptr_type(AddressSpace::default()), "")?)
     }
 
-    fn constant(&self, value: Ref) -> BasicValueEnum<'ctx> {
-        match (self.llvm_type(self.graph[value].ty), self.graph.int_value(value)) {
-            (BasicTypeEnum::IntType(ty), Some(number)) => ty.const_int(number as u64, false).into(),
-            (BasicTypeEnum::FloatType(ty), _) => {
-                ty.const_float(self.graph.float_value(value).expect("this is a constant")).into()
-            }
-            _ => VectorType::const_vector(
-                &self
-                    .graph
-                    .constant_lanes(value)
-                    .into_iter()
-                    .map(|lane| self.constant(lane))
-                    .collect::<Vec<_>>(),
-            )
-            .into(),
-        }
-    }
-
-    pub fn llvm_type(&self, ty: impl Into<Type>) -> BasicTypeEnum<'ctx> {
-        llvm_type(self.context, ty.into())
-    }
-
     /// In the entry block, where it costs nothing.
     pub fn stack_slot(&self, ty: BasicTypeEnum<'ctx>, alignment: u32) -> Result<PointerValue<'ctx>> {
         let (builder, entry) = (
@@ -340,10 +254,6 @@ impl<'a, 'ctx> Emitter<'a, 'ctx> {
         self.stack_slot(self.context.i8_type().array_type(size).into(), size.next_power_of_two().min(64))
     }
 
-    pub fn word(&self, value: u64) -> IntValue<'ctx> {
-        self.context.i64_type().const_int(value, false)
-    }
-
     pub fn advance(&self, pointer: PointerValue<'ctx>, bytes: u64) -> Result<PointerValue<'ctx>> {
         if bytes == 0 { Ok(pointer) } else { displace(&self.builder, pointer, self.word(bytes)) }
     }
@@ -362,45 +272,6 @@ impl<'a, 'ctx> Emitter<'a, 'ctx> {
         self.builder.build_store(address, value)?.set_alignment(alignment).expect("a store has an alignment");
         Ok(())
     }
-
-    /// Where a load goes when its gate is closed.
-    fn zeros(&self) -> PointerValue<'ctx> {
-        const NAME: &str = "crout.zeros";
-        let known = self.module.get_global(NAME).map(generic_address);
-        known.unwrap_or_else(|| self.add_constant(NAME, &self.context.i128_type().const_zero()))
-    }
-
-    pub fn add_constant(&self, name: &str, value: &dyn BasicValue<'ctx>) -> PointerValue<'ctx> {
-        let global =
-            self.module.add_global(value.as_basic_value_enum().get_type(), constant_space(self.module), name);
-        global.set_initializer(value);
-        global.set_constant(true);
-        global.set_linkage(Linkage::Private);
-        generic_address(global)
-    }
-}
-
-/// The address space of constants, where the generic one cannot hold them.
-pub fn constant_space(module: &Module<'_>) -> Option<AddressSpace> {
-    (architecture(&triple_of(module)) == "amdgcn").then(|| 1u16.into())
-}
-
-fn generic_address(global: GlobalValue<'_>) -> PointerValue<'_> {
-    let address = global.as_pointer_value();
-    address.const_cast(address.get_type().get_context().ptr_type(AddressSpace::default()))
-}
-
-pub fn llvm_type(context: ContextRef<'_>, Type { scalar, lanes }: Type) -> BasicTypeEnum<'_> {
-    let float = match scalar {
-        Scalar::F32 => context.f32_type(),
-        Scalar::F64 => context.f64_type(),
-        Scalar::Int(bits) => {
-            let bits = u32::from(bits).try_into().expect("an integer has bits");
-            let int = context.custom_width_int_type(bits).expect("the width is small");
-            return if lanes == 1 { int.into() } else { int.vec_type(lanes.into()).into() };
-        }
-    };
-    if lanes == 1 { float.into() } else { float.vec_type(lanes.into()).into() }
 }
 
 fn alignment(scalar: Scalar) -> u32 {

@@ -1,17 +1,15 @@
 //! Selects that stay free of branches.
 //!
-//! Without AVX-512, LLVM's x86 back end turns a float select into a branch once its comparison has
-//! a second use, and in a Jacobian most have. Data-dependent branches mispredict, so such selects
-//! are made in lane 0 of a vector, where they become blends.
+//! Once a comparison has a second use, as most have in a Jacobian, LLVM's x86 back end turns a float
+//! select into a branch, which mispredicts, or with AVX-512 takes a slow way through the flags. So such
+//! selects are made in lane 0 of a vector, where they become blends.
 
-use crout_graph::Machine;
 use crout_graph::expr::{Op, Ref, Scalar};
 use inkwell::values::{BasicValueEnum, VectorValue};
 
 use super::arithmetic::float_predicate;
 use super::routine::Emitter;
 use crate::Result;
-use crate::target::architecture;
 
 impl<'ctx> Emitter<'_, 'ctx> {
     pub fn select(
@@ -23,8 +21,7 @@ impl<'ctx> Emitter<'_, 'ctx> {
         let scalar = [Scalar::F32, Scalar::F64]
             .into_iter()
             .find(|&scalar| self.llvm_type(scalar) == if_true.get_type());
-        let would_branch = architecture(&self.blueprint.target.processor.triple) == "x86_64"
-            && self.blueprint.target.machine != Machine::AVX512;
+        let would_branch = self.is_x86();
         if !would_branch || !scalar.is_some_and(|scalar| self.compares_only(condition, scalar, 3)) {
             return Ok(match self.value(condition)? {
                 BasicValueEnum::VectorValue(mask) => {
@@ -62,7 +59,7 @@ impl<'ctx> Emitter<'_, 'ctx> {
         Ok(if condition.is_negated() { self.builder.build_not(mask, "")? } else { mask })
     }
 
-    fn in_lane(&self, value: BasicValueEnum<'ctx>) -> Result<VectorValue<'ctx>> {
+    pub fn in_lane(&self, value: BasicValueEnum<'ctx>) -> Result<VectorValue<'ctx>> {
         let float = value.into_float_value();
         let lanes = if value.get_type() == self.llvm_type(Scalar::F32) { 4 } else { 2 };
         if float.is_const() {
@@ -77,7 +74,7 @@ impl<'ctx> Emitter<'_, 'ctx> {
     }
 
     /// The fence keeps LLVM from making the operation scalar again.
-    fn hidden(&self, vector: VectorValue<'ctx>) -> Result<VectorValue<'ctx>> {
+    pub fn hidden(&self, vector: VectorValue<'ctx>) -> Result<VectorValue<'ctx>> {
         Ok(self
             .intrinsic("arithmetic.fence", &[vector.get_type().into()], &[vector.into()])?
             .into_vector_value())

@@ -8,8 +8,8 @@ use inkwell::types::BasicTypeEnum;
 use inkwell::values::{BasicMetadataValueEnum, BasicValueEnum, FunctionValue, PointerValue};
 
 use super::batch::displace;
+use super::constants::llvm_type;
 use super::declare::call_like;
-use super::routine::llvm_type;
 use crate::import::contiguous_descriptor;
 use crate::signature::{Argument, Signature};
 use crate::spec::{Intent, Word};

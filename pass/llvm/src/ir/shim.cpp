@@ -7,11 +7,25 @@
 #include "llvm/IR/Operator.h"
 #include "llvm/MC/MCSubtargetInfo.h"
 #include "llvm/MC/TargetRegistry.h"
+#include "llvm/Support/TargetSelect.h"
 #include "llvm/TargetParser/Triple.h"
 
 #include <memory>
+#include <mutex>
 
 using namespace llvm;
+
+// llvm-sys has this too, but lacks it for good if it was once built before LLVM was installed.
+extern "C" void crout_initialize_targets() {
+    static std::once_flag once;
+    std::call_once(once, [] {
+        InitializeAllTargetInfos();
+        InitializeAllTargets();
+        InitializeAllTargetMCs();
+        InitializeAllAsmPrinters();
+        InitializeAllAsmParsers();
+    });
+}
 
 // 1 if the processor has the feature, 0 if not, and -1 if the target or processor is unknown.
 extern "C" int crout_has_feature(const char *triple_name, const char *cpu, const char *features,

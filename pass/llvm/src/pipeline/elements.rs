@@ -34,6 +34,7 @@ impl<'ctx> Pipeline<'_, 'ctx> {
         function.extras = vec![Extra::Description];
         let (processor, mut options) = self.target(original, Layout::RowMajor)?;
         options.vector_calls &= !job.choices.no_vector_math;
+        options.series &= !job.choices.no_vector_math;
         let target = Target {
             symbol: function.symbol.clone(),
             kernel: original,

@@ -112,6 +112,7 @@ impl<'ctx> Pipeline<'_, 'ctx> {
         let mut function = Function::new(product, name, choices, is_fortran(self.module, original));
         let (processor, mut options) = self.target(original, function.layout)?;
         options.vector_calls &= !choices.no_vector_math;
+        options.series &= !choices.no_vector_math;
         self.replay(&mut function, &job.imported.kernel, &processor, &mut options);
         if product == Product::Batch {
             function.extras = batch_extras(original, signature, choices.is_strided(), &self.layout);

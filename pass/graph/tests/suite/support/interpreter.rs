@@ -4,10 +4,11 @@ use std::collections::BTreeMap;
 
 use crout_graph::expr::{FloatTest, Graph, IntOp, NodeId, NodeMap, Op, Ref, Rigor, Scalar, sign_extend};
 use crout_graph::lower::{CarefulRoutine, Routine, Step};
-use crout_graph::{Jacobian, Options};
+use crout_graph::{Jacobian, Machine, Options};
 
 use super::library;
 use super::program::is_late;
+use super::stack::Stack;
 
 #[derive(Clone, Debug)]
 pub struct Outcome {
@@ -54,30 +55,39 @@ fn all_written(entries: Vec<Option<f64>>) -> Vec<f64> {
 }
 
 /// Conditions are 0 or 1, and integers are whole floats.
-type Lanes = smallvec::SmallVec<[f64; 4]>;
+pub(super) type Lanes = smallvec::SmallVec<[f64; 4]>;
 
 struct Frame<'a> {
     routine: &'a Routine,
     graph: &'a Graph,
     point: &'a [f64],
-    has_fma: bool,
+    machine: Machine,
     values: NodeMap<Option<Lanes>>,
 }
 
 impl<'a> Frame<'a> {
     fn new(routine: &'a Routine, options: &Options, point: &'a [f64]) -> Self {
-        let (graph, has_fma) = (&routine.graph, options.machine.fused_multiply_add);
-        Self { routine, graph, point, has_fma, values: NodeMap::new(graph, None) }
+        let (graph, machine) = (&routine.graph, options.machine);
+        Self { routine, graph, point, machine, values: NodeMap::new(graph, None) }
     }
 
     /// `None` if the routine falls back.
     fn run(mut self, size: usize) -> Option<Outcome> {
         let mut entries = vec![None; size];
-        let mut write = |offset: usize, value: f64| {
-            assert!(entries[offset].replace(value).is_none(), "entry {offset} is written twice");
+        let mut is_cleared = vec![false; size];
+        let mut write = |offset: usize, value: f64, clears: bool| {
+            let was_cleared = std::mem::replace(&mut is_cleared[offset], clears);
+            assert!(
+                entries[offset].replace(value).is_none() || was_cleared,
+                "entry {offset} is written twice"
+            );
         };
         let mut memory = BTreeMap::new();
-        for step in &self.routine.steps {
+        let mut stack = Stack::new(self.routine, self.machine);
+        for (at, step) in self.routine.steps.iter().enumerate() {
+            for (id, reloaded) in stack.transfer_before(at, |value| self.get(value)) {
+                self.values[id] = Some(reloaded);
+            }
             match *step {
                 Step::Compute(id) => {
                     let value = self.compute(id);
@@ -86,15 +96,20 @@ impl<'a> Frame<'a> {
                 }
                 Step::Guard(guard) => assert!(!self.holds(guard.when), "{:?}", guard.action),
                 Step::Store(store) => {
-                    let (address, value) = (self.get(store.address)[0] as usize, self.get(store.value)[0]);
-                    memory.extend(self.holds(store.when).then_some((address, value)));
+                    let row =
+                        self.get(store.address)[0] as usize / self.graph.scalar(store.value).bytes() as usize;
+                    memory.extend((row..).zip(self.get(store.value)).filter(|_| self.holds(store.when)));
                 }
                 Step::Write(piece) => {
                     assert_eq!(self.graph.scalar(piece.value), self.routine.entry_type);
-                    (piece.offset..).zip(self.get(piece.value)).for_each(|(at, value)| write(at, value));
+                    (piece.offset..)
+                        .zip(self.get(piece.value))
+                        .for_each(|(at, value)| write(at, value, false));
                 }
                 Step::Aim(_) => panic!("no test builds a block"),
-                Step::Clear { offset, count, .. } => (offset..offset + count).for_each(|at| write(at, 0.0)),
+                Step::Clear { offset, count, .. } => {
+                    (offset..offset + count).for_each(|at| write(at, 0.0, true))
+                }
                 Step::FallBack(when) => {
                     assert!(!memory.keys().any(|&row| is_late(row)), "a late store precedes the fallback");
                     if self.holds(when) {
@@ -132,7 +147,7 @@ impl<'a> Frame<'a> {
         let node = self.graph[id];
         let (scalar, width) = (node.ty.scalar, usize::from(node.ty.lanes));
         let same_type = match node.op {
-            Op::Add(_) | Op::Mul | Op::Div | Op::Interleave { .. } => &node.args[..2],
+            Op::Add(_) | Op::Mul | Op::Div => &node.args[..2],
             Op::MulAdd(_) | Op::Fma => &node.args[..],
             Op::Select => &node.args[1..],
             _ => &[],
@@ -147,20 +162,24 @@ impl<'a> Frame<'a> {
             Op::ChainMul if a[at] == 0.0 || b[at] == 0.0 => 0.0,
             Op::Mul | Op::ChainMul => a[at] * b[at],
             Op::Div => a[at] / if is_open() { b[at] } else { 1.0 },
-            Op::MulAdd(rigor) if rigor != Rigor::Exact && !self.has_fma => {
+            Op::MulAdd(rigor) if rigor != Rigor::Exact && !self.machine.fused_multiply_add => {
                 scalar.round(a[at] * b[at]) + c[at]
             }
             Op::MulAdd(_) | Op::Fma => library::fma(scalar, a[at], b[at], c[at]),
             Op::Call(_) if !is_open() => 1.0,
             Op::Call(function) => library::call(function, scalar, a[at], b.get(at).copied().unwrap_or(0.0)),
-            Op::Select => (if self.holds(node.args[0]) { &b } else { &c })[at],
-            Op::FloatTest(test) => f64::from(compare(test, a[0], b[0])),
+            Op::Select => (if a[at % a.len()] == 1.0 { &b } else { &c })[at],
+            Op::FloatTest(test) => f64::from(compare(test, a[at], b[at])),
+            Op::Exponent if scalar == Scalar::F32 => f64::from((1 << 23) + ((a[at] as f32).to_bits() >> 23)),
+            Op::Exponent => ((1 << 52) + (a[at].to_bits() >> 52)) as f64,
+            Op::PowerOfTwo if scalar == Scalar::F32 => f32::from_bits((a[at] as f32).to_bits() << 23).into(),
+            Op::PowerOfTwo => f64::from_bits(a[at].to_bits() << 52),
             Op::Int(IntOp::Add) => a[0] + b[0],
             Op::And => a[0] * b[0],
             Op::Splat => a[0],
             Op::Concat => (if at < width / 2 { &a } else { &b })[at % (width / 2)],
             Op::Slice(start) => a[usize::from(start) + at],
-            Op::Interleave { odd } => [&a, &b][at % 2][(at & !1) + usize::from(odd)],
+            Op::Shuffle(mask) => mask.lane(at).map_or(f64::NAN, |(of, lane)| [&a, &b][of][lane]),
             Op::NotFinite => f64::from(a.iter().any(|lane| !lane.is_finite())),
             op => panic!("no test builds {op:?}"),
         };

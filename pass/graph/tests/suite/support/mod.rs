@@ -8,3 +8,4 @@ pub mod interpreter;
 pub mod library;
 pub mod program;
 pub mod settings;
+mod stack;

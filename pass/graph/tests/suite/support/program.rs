@@ -98,7 +98,7 @@ impl Program {
         let mut kernel = Kernel::pure(graph, self.precision, self.inputs, outputs);
         if self.stores {
             for (row, value) in std::mem::take(&mut kernel.returned).into_iter().enumerate() {
-                let address = kernel.graph.int(64, row as u128);
+                let address = kernel.graph.int(64, row as u128 * u128::from(self.precision.bytes()));
                 kernel.stores.push(Store { address, value, when: Ref::TRUE, late: is_late(row) });
             }
         }
@@ -106,7 +106,7 @@ impl Program {
     }
 }
 
-/// Odd rows stand for memory that the kernel also reads.
+/// Some rows stand for memory that the kernel also reads.
 pub fn is_late(row: usize) -> bool {
-    row % 2 == 1
+    row % 5 == 2
 }

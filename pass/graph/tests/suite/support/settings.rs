@@ -2,7 +2,7 @@
 
 use crout_graph::accumulate::{Layout, Style};
 use crout_graph::linearize::{Linearized, Propagation};
-use crout_graph::plan::{Direction, Order, Plan, Strategy};
+use crout_graph::plan::{Chunking, Direction, Order, Plan, Strategy};
 use crout_graph::{Machine, Options};
 use fastrand::Rng;
 
@@ -32,6 +32,7 @@ pub fn crossed(strategy: Strategy) -> impl ExactSizeIterator<Item = Options> {
             layout: if bit(3) { Layout::ColumnMajor } else { Layout::RowMajor },
             strict: bit(4),
             machine: MACHINES[index >> 5],
+            series: MACHINES[index >> 5].vector_bits > 0,
             ..Options::default()
         }
     })
@@ -41,10 +42,11 @@ pub fn random_options(rng: &mut Rng, strategy: Strategy) -> Options {
     rng.choice(crossed(strategy)).expect("there are options")
 }
 
-pub fn random_plan(rng: &mut Rng, linearized: &Linearized, lanes: usize) -> Plan {
+pub fn random_plan(rng: &mut Rng, linearized: &Linearized, size: usize) -> Plan {
     let mut pivots: Vec<_> = linearized.intermediate_vertices().collect();
     rng.shuffle(&mut pivots);
     pivots.truncate(rng.usize(..=pivots.len()));
     let direction = if rng.bool() { Direction::Forward } else { Direction::Reverse };
-    Plan { pivots, direction, lanes, factor: rng.bool() }
+    let chunking = Chunking { size, skew: rng.usize(..size) };
+    Plan { pivots, direction, chunking, factor: rng.bool(), identities: rng.bool() }
 }

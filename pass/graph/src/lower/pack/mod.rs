@@ -4,13 +4,16 @@
 //! depends on another. From a few of them, a bundle grows down through their operands and up
 //! through their users, and is kept if it saves more than gathering and extracting its lanes costs.
 
+mod gain;
+
 use std::collections::BTreeMap;
 use std::hash::BuildHasher;
 
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
-use super::cost::instruction_cost;
+use super::bundles::{early_nodes, rebuild};
+use super::loads::Loads;
 use crate::Machine;
 use crate::expr::{Function, Graph, Node, NodeId, NodeMap, Op, Ref, Scalar};
 
@@ -18,30 +21,69 @@ use crate::expr::{Function, Graph, Node, NodeId, NodeMap, Op, Ref, Scalar};
 type Pack = SmallVec<[NodeId; 8]>;
 type Lanes = SmallVec<[Ref; 8]>;
 
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Packing {
+    pub seeds: Seeds,
+    /// How often the widest vector is halved.
+    pub halvings: u32,
+}
+
+/// Which bundles are tried first, and so decide what shares a vector.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Seeds {
+    /// Those nearest to the inputs.
+    Lowest,
+    /// What is stored together, and then those nearest to the results.
+    Highest,
+}
+
 /// The cone of the roots as a new graph, and where each root went.
-pub(super) fn pack(old: &Graph, roots: &[Ref], guards: &[Ref], machine: &Machine) -> (Graph, NodeMap<Ref>) {
+pub(super) fn pack(
+    old: &Graph,
+    roots: &[Ref],
+    guards: &[Ref],
+    packing: Packing,
+    machine: &Machine,
+) -> (Graph, NodeMap<Ref>) {
     let live = old.cone(roots.iter().copied());
-    let mut packer = Packer::new(old, &live, roots);
-    let pinned = live.iter().filter(|&&id| old[id].is_pinned()).map(|&id| id.into());
-    old.cone(pinned.chain(guards.iter().copied())).into_iter().for_each(|id| packer.is_early[id] = true);
+    let mut packer = Packer::new(old, &live, roots, guards, machine);
     let mut classes: BTreeMap<(u32, u64), Vec<NodeId>> = BTreeMap::new();
     for &id in live.iter().filter(|&&id| can_pack(&old[id])) {
         classes.entry((packer.heights[id], packer.shapes[id])).or_default().push(id);
     }
+    let mut classes: Vec<Vec<NodeId>> = classes.into_values().filter(|class| class.len() > 1).collect();
+    if packing.seeds == Seeds::Highest {
+        classes.reverse();
+    }
     // In a very long routine, lanes from far apart would keep too much live.
     let is_near =
         |seed: &[NodeId]| live.len() < 30_000 || seed[seed.len() - 1].index() - seed[0].index() < 2000;
-    // Wide bundles first, and low ones first, since they grow upwards along with their operands.
-    for narrowing in 0..4 {
-        for class in classes.values() {
-            let width = machine.lanes(old[class[0]].ty.scalar).min(8) >> narrowing;
+    for halvings in packing.halvings..4 {
+        let width = |id: NodeId| machine.lanes(old[id].ty.scalar).min(8) >> halvings;
+        let gathers =
+            live.iter().filter(|&&id| old[id].op == Op::Concat && old.lanes(id.into()) == width(id));
+        for &id in gathers.filter(|_| packing.seeds == Seeds::Highest) {
+            packer.try_bundle(
+                (0..width(id)).map(|lane| old.source_of_lane(id.into(), lane).0.node()).collect(),
+            );
+        }
+        for class in &classes {
+            let width = width(class[0]);
             let free: Vec<NodeId> = class.iter().copied().filter(|&id| packer.homes[id].is_none()).collect();
-            for seed in free.chunks_exact(width.max(2)).filter(|&seed| width > 1 && is_near(seed)) {
+            // Spare lanes repeat the last one.
+            for seed in
+                free.chunks(width.max(1)).filter(|&seed| 2 * seed.len() > width.max(2) && is_near(seed))
+            {
                 packer.try_bundle(seed.into());
             }
         }
     }
-    packer.rebuild(&live)
+    packer.rebuild(roots)
+}
+
+/// The lanes of a pack's vector, in which the last node fills what is spare.
+fn padded(pack: &[NodeId]) -> impl Iterator<Item = NodeId> + '_ {
+    (0..pack.len().next_power_of_two()).map(|lane| pack[lane.min(pack.len() - 1)])
 }
 
 fn can_pack(node: &Node) -> bool {
@@ -59,7 +101,8 @@ struct Packer<'a> {
     shapes: NodeMap<u64>,
     users: NodeMap<Vec<NodeId>>,
     is_root: NodeMap<bool>,
-    /// Needed by a guard, a load or a loop, so it must not wait for another lane's.
+    machine: &'a Machine,
+    loads: Loads,
     is_early: NodeMap<bool>,
     packs: Vec<Pack>,
     /// The pack that holds each node.
@@ -71,14 +114,16 @@ struct Packer<'a> {
 }
 
 impl<'a> Packer<'a> {
-    fn new(graph: &'a Graph, live: &[NodeId], roots: &[Ref]) -> Self {
+    fn new(graph: &'a Graph, live: &[NodeId], roots: &[Ref], guards: &[Ref], machine: &'a Machine) -> Self {
         let mut packer = Self {
             graph,
             heights: NodeMap::new(graph, 0),
             shapes: NodeMap::new(graph, 0),
             users: NodeMap::new(graph, Vec::new()),
             is_root: NodeMap::new(graph, false),
-            is_early: NodeMap::new(graph, false),
+            machine,
+            loads: Loads::new(graph, live),
+            is_early: early_nodes(graph, live, guards.iter().copied()),
             packs: Vec::new(),
             homes: NodeMap::new(graph, None),
             gathered: FxHashSet::default(),
@@ -125,7 +170,7 @@ impl<'a> Packer<'a> {
     }
 
     fn operand_lanes(&self, pack: &Pack) -> SmallVec<[Lanes; 3]> {
-        let operands: SmallVec<[[Ref; 3]; 8]> = pack.iter().map(|&id| self.operands(id)).collect();
+        let operands: SmallVec<[[Ref; 3]; 8]> = padded(pack).map(|id| self.operands(id)).collect();
         (0..3)
             .filter(|&at| operands[0][at] != Ref::NONE)
             .map(|at| operands.iter().map(|lane| lane[at]).collect())
@@ -135,7 +180,7 @@ impl<'a> Packer<'a> {
     /// The pack whose lanes these are, in this order.
     fn existing(&self, lanes: &Lanes) -> Option<usize> {
         self.homes[lanes[0].node()]
-            .filter(|&pack| self.packs[pack].iter().copied().eq(lanes.iter().map(|lane| lane.node())))
+            .filter(|&pack| padded(&self.packs[pack]).eq(lanes.iter().map(|lane| lane.node())))
     }
 
     fn add(&mut self, pack: Pack) {
@@ -163,8 +208,9 @@ impl<'a> Packer<'a> {
         let (mut down, mut up, mut best) = (first, first, (0.0, first));
         loop {
             while let Some(pack) = self.packs.get(down) {
+                let count = pack.len();
                 for lanes in self.operand_lanes(pack) {
-                    self.add(lanes.iter().map(|lane| lane.node()).collect());
+                    self.add(lanes[..count].iter().map(|lane| lane.node()).collect());
                 }
                 down += 1;
             }
@@ -217,46 +263,9 @@ impl<'a> Packer<'a> {
         can_pack(&self.graph[pack[0]]) && self.operand_lanes(pack).iter().all(is_ready)
     }
 
-    /// The instructions saved by the packs from `first` on.
-    fn gain(&self, first: usize) -> f64 {
-        let (mut gain, mut seen) = (0.0, FxHashSet::default());
-        let mut needed_as_scalar: FxHashSet<NodeId> = FxHashSet::default();
-        for pack in &self.packs[first..] {
-            let node = self.graph[pack[0]];
-            gain += instruction_cost(&node) * pack.len() as f64
-                - instruction_cost(&Node { ty: node.ty.with_lanes(pack.len()), ..node });
-            for lanes in
-                self.operand_lanes(pack).into_iter().filter(|lanes| !self.graph.is_constant(lanes[0]))
-            {
-                gain -=
-                    f64::from(u8::from(lanes.iter().any(|lane| lane.is_negated() != lanes[0].is_negated())));
-                let plain: Lanes = lanes.iter().map(|lane| lane.positive()).collect();
-                if self.existing(&lanes).is_none()
-                    && !self.gathered.contains(&plain)
-                    && seen.insert(plain.clone())
-                {
-                    needed_as_scalar.extend(plain.iter().map(|lane| lane.node()));
-                    let shuffles =
-                        if plain.iter().all(|&lane| lane == plain[0]) { 1 } else { plain.len() - 1 };
-                    // Half the shuffles of inputs merge with their loads.
-                    gain -= shuffles as f64 * if self.heights[plain[0].node()] == 0 { 0.5 } else { 1.0 };
-                }
-            }
-        }
-        let is_scalar_user = |&user: &NodeId| self.homes[user].is_none() && self.graph[user].op != Op::Splat;
-        let is_extracted = |&&id: &&NodeId| {
-            self.is_root[id] || needed_as_scalar.contains(&id) || self.users[id].iter().any(is_scalar_user)
-        };
-        // Shuffles lengthen the critical path, so a bundle must win by a margin.
-        const MARGIN: f64 = 2.0;
-        gain - MARGIN
-            - self.packs[first..].iter().flat_map(|pack| &pack[1..]).filter(is_extracted).count() as f64
-    }
-
-    fn rebuild(&self, live: &[NodeId]) -> (Graph, NodeMap<Ref>) {
+    fn rebuild(&self, roots: &[Ref]) -> (Graph, NodeMap<Ref>) {
         let mut vectors: FxHashMap<usize, Ref> = FxHashMap::default();
-        let members = |id: NodeId| self.homes[id].map(|pack| &self.packs[pack][..]);
-        rebuild(self.graph, live, members, |graph, image, members| {
+        rebuild(self.graph, roots, &self.packs, |graph, image, members| {
             let (node, pack) = (self.graph[members[0]], self.homes[members[0]].expect("a member has a home"));
             let mut args = node.args;
             for (arg, lanes) in args.iter_mut().zip(self.operand_lanes(&self.packs[pack])) {
@@ -271,54 +280,15 @@ impl<'a> Packer<'a> {
                     }
                 };
             }
-            let vector = graph.intern(Node { args, ty: node.ty.with_lanes(members.len()), ..node });
+            let vector = graph.intern(Node {
+                args,
+                ty: node.ty.with_lanes(members.len().next_power_of_two()),
+                ..node
+            });
             vectors.insert(pack, vector);
-            vector
+            (0..members.len()).map(|lane| graph.slice(vector, lane, 1)).collect()
         })
     }
-}
-
-/// Copies the live nodes. Those that have `fellows` become the lanes of what `make_vector` gives for them.
-pub(super) fn rebuild<'a>(
-    old: &Graph,
-    live: &[NodeId],
-    fellows: impl Fn(NodeId) -> Option<&'a [NodeId]>,
-    mut make_vector: impl FnMut(&mut Graph, &NodeMap<Ref>, &[NodeId]) -> Ref,
-) -> (Graph, NodeMap<Ref>) {
-    let mut graph = Graph::default();
-    let mut image = NodeMap::new(old, Ref::NONE);
-    // Creation order is kept, except that a vector needs the operands of all its lanes.
-    let mut work: Vec<NodeId> = live.iter().rev().copied().collect();
-    while let Some(&id) = work.last() {
-        let members = fellows(id).unwrap_or(std::slice::from_ref(&id));
-        let pending = work.len();
-        work.extend(
-            members
-                .iter()
-                .flat_map(|&member| old[member].operands())
-                .map(Ref::node)
-                .filter(|&operand| image[operand] == Ref::NONE),
-        );
-        if work.len() > pending {
-            continue;
-        }
-        work.pop();
-        match members {
-            _ if image[id] != Ref::NONE => {}
-            [_] => {
-                image[id] =
-                    graph.intern(Node { args: old[id].args.map(|arg| image.translate(arg)), ..old[id] })
-            }
-            _ => {
-                let vector = make_vector(&mut graph, &image, members);
-                members
-                    .iter()
-                    .enumerate()
-                    .for_each(|(lane, &member)| image[member] = graph.slice(vector, lane, 1));
-            }
-        }
-    }
-    (graph, image)
 }
 
 /// The vector with each lane negated where that of `lanes` is.

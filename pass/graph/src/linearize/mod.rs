@@ -1,12 +1,15 @@
 //! The extended Jacobian: one vertex for each active value, one edge for each local partial.
 
-use smallvec::SmallVec;
+mod quotient;
+mod row;
 
 use crate::accumulate::Seeding;
 use crate::expr::{Conversion, Graph, NodeId, NodeMap, Op, Ref, Scalar};
-use crate::partials::{Care, partial};
+use crate::partials::{Care, Purpose};
 use crate::plan::Strategy;
 use crate::{Kernel, Options};
+use quotient::Powers;
+use row::{Context, Row};
 
 /// Vertices are numbered topologically: inputs, then intermediates, then outputs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -49,7 +52,7 @@ pub struct Linearized {
     pub nodes: Vec<Option<NodeId>>,
     /// Sorted by head; at most one between two vertices.
     pub edges: Vec<Edge>,
-    /// The type of the partials: the widest that an active value has.
+    /// The type of the partials: the widest that an active value has, and with care `double`, for its range.
     pub working: Scalar,
     /// Partials that can be infinite or NaN at finite points.
     pub singular: Vec<Ref>,
@@ -92,9 +95,13 @@ impl Linearized {
 }
 
 pub(crate) fn linearize(kernel: Kernel, options: &Options) -> Linearized {
-    let split_quotients = matches!(options.strategy, Strategy::Search { .. });
+    let purpose = if matches!(options.strategy, Strategy::Search { .. }) {
+        Purpose::Search
+    } else {
+        Purpose::Accumulate
+    };
     let mut linearized =
-        linearize_with(kernel, if options.reckless { Care::Reckless } else { Care::Fast }, split_quotients);
+        linearize_with(kernel, if options.reckless { Care::Reckless } else { Care::Fast }, purpose);
     if linearized.kernel.holds_derivatives {
         // Any of these may hold a product of the chain rule that went wrong.
         let partials = linearized.edges.iter().map(|edge| edge.partial);
@@ -112,14 +119,15 @@ pub(crate) fn linearize(kernel: Kernel, options: &Options) -> Linearized {
     linearized
 }
 
-/// With `split_quotients`, `q = a / b` becomes two vertices, `dt = da - q db` and `dq = dt / b`,
-/// which gives a search more ways to order the products.
-pub(crate) fn linearize_with(mut kernel: Kernel, care: Care, split_quotients: bool) -> Linearized {
+pub(crate) fn linearize_with(mut kernel: Kernel, care: Care, purpose: Purpose) -> Linearized {
     let graph = &mut kernel.graph;
     let cone = graph.cone(kernel.outputs.iter().copied());
-    let active = activity(graph, &cone);
+    let (active, powers) = (activity(graph, &cone), Powers::new(graph, &cone));
+    let context = Context { active, powers, care, purpose, holds_derivatives: kernel.holds_derivatives };
+    let active = &context.active;
     let is_wide = |&id: &NodeId| active[id] && graph[id].ty.scalar == Scalar::F64;
-    let working = if cone.iter().any(is_wide) { Scalar::F64 } else { kernel.precision };
+    let working =
+        if care == Care::Careful || cone.iter().any(is_wide) { Scalar::F64 } else { kernel.precision };
 
     // From the outputs back, so that only values that matter get partials.
     let mut uses = NodeMap::new(graph, 0u32);
@@ -129,7 +137,7 @@ pub(crate) fn linearize_with(mut kernel: Kernel, care: Care, split_quotients: bo
     for &id in cone.iter().rev().filter(|&&id| active[id]) {
         if uses[id] > 0 && !matches!(graph[id].op, Op::Input(_)) {
             graph.set_origin(graph.origin(id));
-            let row = Row::new(graph, id, &active, care, split_quotients);
+            let row = Row::new(graph, id, &context);
             row.entries.iter().for_each(|&(operand, _)| uses[operand] += 1);
             if row.singular {
                 singular.extend(row.entries.iter().map(|&(_, partial)| partial).chain(row.scale));
@@ -213,79 +221,4 @@ pub(crate) fn activity(graph: &Graph, nodes: &[NodeId]) -> NodeMap<bool> {
         };
     }
     active
-}
-
-/// The differential of one node: `scale` times the sum of the entries.
-struct Row {
-    id: NodeId,
-    entries: SmallVec<[(NodeId, Ref); 3]>,
-    scale: Option<Ref>,
-    singular: bool,
-}
-
-impl Row {
-    fn new(graph: &mut Graph, id: NodeId, active: &NodeMap<bool>, care: Care, split: bool) -> Self {
-        let node = graph[id];
-        let singular = node.op == Op::Div || matches!(node.op, Op::Call(function) if function.needs_gate());
-        let mut row = Self { id, entries: SmallVec::new(), scale: None, singular };
-        let is_active = |value: Ref| value != Ref::NONE && active[value.node()];
-        match as_quotient(graph, id).filter(|_| care != Care::Careful) {
-            _ if node.op == Op::Linked => {
-                row.singular = true;
-                for (partial, operand) in graph.slopes(id).into_iter().filter(|slope| is_active(slope.1)) {
-                    row.insert(graph, operand, partial);
-                }
-            }
-            Some((numerator, divisor, reciprocal)) if is_active(divisor) => {
-                row.singular = true;
-                if split && is_active(numerator) {
-                    let one = graph.constant_like(reciprocal, 1.0);
-                    row.insert(graph, numerator, one);
-                    row.insert(graph, divisor, -Ref::from(id));
-                    row.scale = Some(reciprocal);
-                } else {
-                    if is_active(numerator) {
-                        row.insert(graph, numerator, reciprocal);
-                    }
-                    let partial = graph.mul(id.into(), reciprocal);
-                    row.insert(graph, divisor, -partial);
-                }
-            }
-            quotient => {
-                row.singular |= quotient.is_some();
-                for (position, operand) in
-                    node.args.into_iter().enumerate().filter(|&(_, arg)| is_active(arg))
-                {
-                    if let Some(partial) = partial(graph, id, position, care) {
-                        row.insert(graph, operand, partial);
-                    }
-                }
-            }
-        }
-        row.entries.retain(|(_, partial)| !graph.is_zero(*partial));
-        row
-    }
-
-    fn insert(&mut self, graph: &mut Graph, operand: Ref, partial: Ref) {
-        let partial = partial.negated_if(operand.is_negated());
-        match self.entries.iter_mut().find(|(node, _)| *node == operand.node()) {
-            Some((_, sum)) => *sum = graph.add(*sum, partial),
-            None => self.entries.push((operand.node(), partial)),
-        }
-    }
-}
-
-/// The numerator, divisor and reciprocal of a division or of a product with a reciprocal.
-///
-/// Going through the reciprocal's own slope, `-1/b^2`, would underflow long before `-q/b` does.
-fn as_quotient(graph: &mut Graph, id: NodeId) -> Option<(Ref, Ref, Ref)> {
-    // A factor of this size or less cannot rescue an underflow, so the slope may be shared.
-    const MODEST: f64 = 1024.0;
-    let [a, b, gate] = graph[id].args;
-    match graph[id].op {
-        Op::Div => Some((a, b, graph.reciprocal(b, gate))),
-        Op::Mul if graph.float_value(a).is_some_and(|factor| factor.abs() <= MODEST) => None,
-        Op::Mul => [(a, b), (b, a)].into_iter().find_map(|(a, b)| Some((a, graph.divisor(b)?, b))),
-        _ => None,
-    }
 }

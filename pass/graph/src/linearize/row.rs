@@ -1,0 +1,107 @@
+//! The edges into one vertex.
+
+use smallvec::SmallVec;
+
+use super::quotient::{Powers, Quotient};
+use crate::expr::{Conversion, Function, Graph, Node, NodeId, NodeMap, Op, Ref, Scalar};
+use crate::partials::{Care, Purpose, partial};
+
+/// What all rows are made from.
+pub(super) struct Context {
+    pub active: NodeMap<bool>,
+    pub powers: Powers,
+    pub care: Care,
+    pub purpose: Purpose,
+    pub holds_derivatives: bool,
+}
+
+/// The differential of one node: `scale` times the sum of the entries.
+pub(super) struct Row {
+    pub id: NodeId,
+    pub entries: SmallVec<[(NodeId, Ref); 3]>,
+    pub scale: Option<Ref>,
+    pub singular: bool,
+}
+
+impl Row {
+    pub fn new(graph: &mut Graph, id: NodeId, context: &Context) -> Self {
+        let &Context { ref active, care, purpose, .. } = context;
+        let node = graph[id];
+        let singular = node.op == Op::Div || matches!(node.op, Op::Call(function) if function.needs_gate());
+        let mut row = Self { id, entries: SmallVec::new(), scale: None, singular };
+        let is_active = |value: Ref| value != Ref::NONE && active[value.node()];
+        match Quotient::of(graph, id).filter(|_| care != Care::Careful) {
+            _ if node.op == Op::Linked => {
+                row.singular = true;
+                for (partial, operand) in graph.slopes(id).into_iter().filter(|slope| is_active(slope.1)) {
+                    row.insert(graph, operand, partial);
+                }
+            }
+            Some(quotient) if is_active(quotient.divisor) => {
+                row.singular = true;
+                row.insert_quotient(graph, quotient, is_active(quotient.numerator), context);
+            }
+            quotient => {
+                row.singular |= quotient.is_some();
+                let id = if care == Care::Careful { widened(graph, id) } else { id };
+                for (position, operand) in
+                    node.args.into_iter().enumerate().filter(|&(_, arg)| is_active(arg))
+                {
+                    if let Some(partial) = partial(graph, id, position, care, purpose) {
+                        row.insert(graph, operand, partial);
+                    }
+                }
+            }
+        }
+        row.entries.retain(|(_, partial)| !graph.is_zero(*partial));
+        row
+    }
+
+    fn insert_quotient(
+        &mut self,
+        graph: &mut Graph,
+        quotient: Quotient,
+        has_numerator: bool,
+        context: &Context,
+    ) {
+        let (exponent, by_base) = quotient.in_base(graph, &context.powers).unwrap_or((1.0, quotient));
+        let is_watched = context.care == Care::Fast && context.purpose != Purpose::DifferentiateAgain;
+        let value =
+            if is_watched { by_base.unless_huge(graph, context.holds_derivatives) } else { quotient.value };
+        if context.purpose == Purpose::Search && has_numerator && exponent == 1.0 {
+            let one = graph.constant_like(value, 1.0);
+            self.insert(graph, quotient.numerator, one);
+            self.insert(graph, quotient.divisor, -value);
+            self.scale = Some(quotient.reciprocal);
+        } else {
+            if has_numerator {
+                self.insert(graph, quotient.numerator, quotient.reciprocal);
+            }
+            let ratio = graph.mul(value, by_base.reciprocal);
+            let partial = graph.scale(exponent, ratio);
+            self.insert(graph, by_base.divisor, -partial);
+        }
+    }
+
+    fn insert(&mut self, graph: &mut Graph, operand: Ref, partial: Ref) {
+        let partial = partial.negated_if(operand.is_negated());
+        match self.entries.iter_mut().find(|(node, _)| *node == operand.node()) {
+            Some((_, sum)) => *sum = graph.add(*sum, partial),
+            None => self.entries.push((operand.node(), partial)),
+        }
+    }
+}
+
+/// A quotient or a power in `double`, since in `float` their slopes leave the range long before their values do.
+fn widened(graph: &mut Graph, id: NodeId) -> NodeId {
+    let node = graph[id];
+    if node.ty.scalar != Scalar::F32 || !matches!(node.op, Op::Div | Op::Call(Function::Pow | Function::Powi))
+    {
+        return id;
+    }
+    let args = node.args.map(|arg| match graph.scalar(arg) {
+        Scalar::F32 => graph.convert(Conversion::FloatResize, arg, Scalar::F64),
+        _ => arg,
+    });
+    graph.intern(Node { args, ty: Scalar::F64.into(), ..node }).node()
+}
