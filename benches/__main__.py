@@ -55,7 +55,7 @@ def run_other_suite(name: str, options: argparse.Namespace, toolchain: Toolchain
             text = growth_suite(driver, toolchain)
         case "random":
             casadi = install_tools({"casadi"} & set(options.peers)).get("casadi")
-            text = random_suite(driver, toolchain, casadi)
+            text = random_suite(driver, toolchain, casadi, options.jobs)
         case _:
             return run_examples(name)
     print(text, end="\n\n", flush=True)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 ROW, WIDTH = 22, 640
 # Where a ratio of 1 lies, and the length of a factor of 2.
-EVEN, DOUBLING = 270, 180
+EVEN, DOUBLING = 200, 160
 
 
 def chart(ratios: Mapping[str, float]) -> str:

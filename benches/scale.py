@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from . import cache, recipes
@@ -36,23 +37,27 @@ def _expected(function: RandomFunction) -> list[float]:
     return numbers
 
 
-def random_suite(driver: Path, toolchain: Toolchain, casadi: str | None) -> str:
+def random_suite(driver: Path, toolchain: Toolchain, casadi: str | None, jobs: int) -> str:
     functions = [scattered(name, *shape) for name, shape in NAMED.items()]
     functions += [scattered(f"series_{i}", (15 * i + 1, 15 * i + 6, 113 * i)) for i in SERIES]
     header = ["Function", "n, m, p", "Nonzeros", "Floor", "Differences", "CasADi", "Crout"]
     header += ["Against differences", "Against CasADi", "To compile"]
-    rows = [_time(function, driver, toolchain, casadi) for function in functions]
+    rows = [_time(function, driver, toolchain, casadi, jobs) for function in functions]
     return f"# Random functions\n\nMicroseconds for a dense Jacobian.\n\n{table(header, rows)}"
 
 
 def _time(
-    function: RandomFunction, driver: Path, toolchain: Toolchain, casadi: str | None
+    function: RandomFunction, driver: Path, toolchain: Toolchain, casadi: str | None, jobs: int
 ) -> Sequence[str]:
     kernel, want = function.kernel, _expected(function)
     builds = {"differences": recipes.contender(kernel, toolchain, "", "differences.c", [])}
-    if casadi:
-        variants = casadi_variants.jacobian(kernel, toolchain, casadi)
-        builds |= {mode: variants[mode] for mode in casadi_variants.MODES}
+    variants = casadi_variants.large_jacobian(kernel, toolchain, casadi) if casadi else {}
+    builds |= variants
+    with ThreadPoolExecutor(jobs) as pool:
+        built = {
+            title: pool.submit(cache.build, f"{kernel.name}: {title}", recipe)
+            for title, recipe in builds.items()
+        }
     with tempfile.TemporaryDirectory(dir=WORK) as name:
         runner = Runner(toolchain, kernel, Path(name))
         own = Contender(JACOBIAN, Path(name, "crout.so"))
@@ -62,9 +67,9 @@ def _time(
             JACOBIAN, cache.build(f"{kernel.name}: floor", recipes.floor(kernel, toolchain))
         )
         contenders = {"crout": own, "floor": floor}
-        for title, recipe in builds.items():
+        for title, build in built.items():
             try:
-                peer = Contender(JACOBIAN, cache.build(f"{kernel.name}: {title}", recipe))
+                peer = Contender(JACOBIAN, build.result())
                 check(
                     kernel,
                     runner.evaluate(peer),
@@ -78,7 +83,7 @@ def _time(
     times = {title: measured[contender] / 1000 for title, contender in contenders.items()}
     peers = [
         times.get("differences"),
-        min((times[mode] for mode in casadi_variants.MODES if mode in times), default=None),
+        min((times[title] for title in variants if title in times), default=None),
     ]
     nonzeros = sum(len(slopes) for _, slopes in function.differentiate(function.nominal))
     return [

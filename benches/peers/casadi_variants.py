@@ -14,6 +14,9 @@ from .peer import SCRIPTS, Variants
 
 MODES = ("forward", "reverse")
 HEADERS = ("kernel.h", "functions.h", "casadi_call.h")
+MOST_DENSE_ENTRIES = 2000
+# Their time is quadratic in the length of straight-line code.
+SKIP_SLOW_PASSES = ("-fno-slp-vectorize", "-mllvm", "-opt-disable=jump-threading")
 VECTORISE = ("-DINLINE", "-fveclib=libmvec")
 
 
@@ -25,6 +28,20 @@ def jacobian(kernel: Kernel, toolchain: Toolchain, version: str) -> Variants:
     folds = {f"fold, {mode}": builder.recipe([*script, mode], ["casadi.c"], []) for mode in MODES}
     loop = {"step in a C loop": [*script, "sensitivities"]}
     return folds | builder.both_ways(loop, "casadi_steps.c")
+
+
+def large_jacobian(kernel: Kernel, toolchain: Toolchain, version: str) -> Variants:
+    """Those that clang can build in minutes."""
+    builder = _Builder(kernel, toolchain, version)
+    variants = {
+        f"{mode}, scattered": builder.recipe(
+            ["casadi_sparse.py", mode], ["casadi_scattered.c"], ["-DINLINE", *SKIP_SLOW_PASSES]
+        )
+        for mode in MODES
+    }
+    if kernel.inputs * kernel.outputs > MOST_DENSE_ENTRIES:
+        return variants
+    return {**variants, **jacobian(kernel, toolchain, version)}
 
 
 def sparse(kernel: Kernel, toolchain: Toolchain, version: str) -> Variants:
