@@ -21,13 +21,23 @@ KERNEL(float, fermi) { return 1 / (1 + expf(x * 0x1p68f)); }
 KERNEL(float, harmonic_mean) { return 2 / (1 / x + 1e20f); }
 KERNEL(float, softplus) { return logf(1 + expf(x)); }
 KERNEL(float, dilute) { return 1e20f * (1 / (1e20f * x * x)); }
+KERNEL(double, wide_log_logistic) { return log(1 / (1 + exp(-x))); }
+KERNEL(double, wide_softplus) { return log(1 + exp(x)); }
+KERNEL(double, log_hill) { return log(3 / (1 + pow(x, 40.5))); }
+KERNEL(double, log_sech) { return log(2 / (cosh(x) * cosh(x))); }
+KERNEL(double, log_share) { return log(exp(x) * (1 / (exp(x) + exp(3 * x)))); }
+KERNEL(double, occupancy) { return 1 / (1 + exp(x / 4e-21)); }
 KERNEL(double, bearing) { return atan2(x, INFINITY); }
 
-float iterated_jacobian(float, int, float *);
-CROUT_KERNEL("(in, param) -> out") float iterated(float x, int rounds) {
-    for (int i = 0; i < rounds; i++) x = logf(1 / (1 + expf(-x)));
-    return x;
-}
+#define ITERATED(T, name, update) \
+    T name##_jacobian(T, int, T *); \
+    CROUT_KERNEL("(in, param) -> out") T name(T x, int rounds) { \
+        for (int i = 0; i < rounds; i++) x = update; \
+        return x; \
+    }
+
+ITERATED(float, iterated, logf(1 / (1 + expf(-x))))
+ITERATED(double, wide_iterated, log(1 / (1 + exp(-x))))
 
 #define PAIR(name, first, second) \
     void name##_jacobian(const float *, float *, float *); \
@@ -53,11 +63,26 @@ int main(void) {
     NEAR(SLOPE(float, far_field, 1e12f), -2e-36);
     NEAR(SLOPE(float, coulomb, 1e-9f), -0.46);
     NEAR(SLOPE(float, gate, -0.86f), 1);
-    NEAR(SLOPE(double, wide_gate, -0.705), 1);
     NEAR(SLOPE(float, fermi, 48 * 0x1p-68f), -0x1p68 * exp(-48));
     NEAR(SLOPE(float, harmonic_mean, 1e-20f), 0.5);
     EXPECT_THAT(fabs(CURVATURE(float, softplus, 52)) < 1e-6);
     NEAR(SLOPE(float, dilute, 4), -2.0 / 64);
+    for (double x = 100; x < 640; x += 50) {
+        NEAR(SLOPE(double, wide_log_logistic, -x), 1);
+        EXPECT_THAT(fabs(CURVATURE(double, wide_log_logistic, -x)) < 1e-12);
+        EXPECT_THAT(fabs(CURVATURE(double, wide_softplus, x)) < 1e-12);
+        NEAR(SLOPE(double, log_hill, x * x), -40.5 / (x * x));
+        NEAR(SLOPE(double, log_sech, x / 2), -2);
+        NEAR(SLOPE(double, log_share, x / 3), -2);
+    }
+    for (double x = 300; x < 720; x += 0.5) {
+        NEAR(SLOPE(double, wide_gate, -x / 1000), 1);
+        EXPECT_THAT(fabs(CURVATURE(double, wide_gate, -x / 1000)) < 1e-100);
+        EXPECT_THAT(fabs(SLOPE(double, occupancy, x * 4e-21)) < 1e-100);
+    }
+    double slope;
+    wide_iterated_jacobian(-400, 3, &slope);
+    NEAR(slope, 1);
     EXPECT_THAT(SLOPE(double, bearing, 1) == 0);
     float y[2], slopes[4];
     iterated_jacobian(-60, 3, slopes);

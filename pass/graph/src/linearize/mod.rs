@@ -8,7 +8,6 @@ use crate::expr::{Conversion, Graph, NodeId, NodeMap, Op, Ref, Scalar};
 use crate::partials::{Care, Purpose};
 use crate::plan::Strategy;
 use crate::{Kernel, Options};
-use quotient::Powers;
 use row::{Context, Row};
 
 /// Vertices are numbered topologically: inputs, then intermediates, then outputs.
@@ -122,8 +121,14 @@ pub(crate) fn linearize(kernel: Kernel, options: &Options) -> Linearized {
 pub(crate) fn linearize_with(mut kernel: Kernel, care: Care, purpose: Purpose) -> Linearized {
     let graph = &mut kernel.graph;
     let cone = graph.cone(kernel.outputs.iter().copied());
-    let (active, powers) = (activity(graph, &cone), Powers::new(graph, &cone));
-    let context = Context { active, powers, care, purpose, holds_derivatives: kernel.holds_derivatives };
+    let context = Context {
+        active: activity(graph, &cone),
+        powers: quotient::Powers::new(graph, &cone),
+        is_steep: quotient::steep_nodes(graph, &cone),
+        care,
+        purpose,
+        holds_derivatives: kernel.holds_derivatives,
+    };
     let active = &context.active;
     let is_wide = |&id: &NodeId| active[id] && graph[id].ty.scalar == Scalar::F64;
     let working =

@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 
-use super::quotient::{Powers, Quotient};
+use super::quotient::{Powers, Quotient, reciprocal_in_steps};
 use crate::expr::{Conversion, Function, Graph, Node, NodeId, NodeMap, Op, Ref, Scalar};
 use crate::partials::{Care, Purpose, partial};
 
@@ -10,6 +10,7 @@ use crate::partials::{Care, Purpose, partial};
 pub(super) struct Context {
     pub active: NodeMap<bool>,
     pub powers: Powers,
+    pub is_steep: NodeMap<bool>,
     pub care: Care,
     pub purpose: Purpose,
     pub holds_derivatives: bool,
@@ -30,7 +31,8 @@ impl Row {
         let singular = node.op == Op::Div || matches!(node.op, Op::Call(function) if function.needs_gate());
         let mut row = Self { id, entries: SmallVec::new(), scale: None, singular };
         let is_active = |value: Ref| value != Ref::NONE && active[value.node()];
-        match Quotient::of(graph, id).filter(|_| care != Care::Careful) {
+        let quotient = if care == Care::Careful { None } else { Quotient::of(graph, id) };
+        match quotient {
             _ if node.op == Op::Linked => {
                 row.singular = true;
                 for (partial, operand) in graph.slopes(id).into_iter().filter(|slope| is_active(slope.1)) {
@@ -40,6 +42,18 @@ impl Row {
             Some(quotient) if is_active(quotient.divisor) => {
                 row.singular = true;
                 row.insert_quotient(graph, quotient, is_active(quotient.numerator), context);
+            }
+            None if node.op == Op::Div
+                && is_active(node.args[1])
+                && context.is_steep[node.args[1].node()] =>
+            {
+                let ([numerator, divisor, _], [first, second]) = (node.args, reciprocal_in_steps(graph, id));
+                if is_active(numerator) {
+                    row.insert(graph, numerator, first);
+                }
+                let partial = graph.mul(id.into(), first);
+                row.insert(graph, divisor, -partial);
+                row.scale = Some(second);
             }
             quotient => {
                 row.singular |= quotient.is_some();
@@ -65,7 +79,10 @@ impl Row {
         context: &Context,
     ) {
         let (exponent, by_base) = quotient.in_base(graph, &context.powers).unwrap_or((1.0, quotient));
-        let is_watched = context.care == Care::Fast && context.purpose != Purpose::DifferentiateAgain;
+        let may_be_huge =
+            graph.scalar(quotient.value) == Scalar::F32 || context.is_steep[by_base.divisor.node()];
+        let is_watched =
+            may_be_huge && context.care == Care::Fast && context.purpose != Purpose::DifferentiateAgain;
         let value =
             if is_watched { by_base.unless_huge(graph, context.holds_derivatives) } else { quotient.value };
         if context.purpose == Purpose::Search && has_numerator && exponent == 1.0 {
