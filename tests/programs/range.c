@@ -27,6 +27,8 @@ KERNEL(double, log_hill) { return log(3 / (1 + pow(x, 40.5))); }
 KERNEL(double, log_sech) { return log(2 / (cosh(x) * cosh(x))); }
 KERNEL(double, log_share) { return log(exp(x) * (1 / (exp(x) + exp(3 * x)))); }
 KERNEL(double, occupancy) { return 1 / (1 + exp(x / 4e-21)); }
+KERNEL(float, blend) { return powf(powf(x, -1.5f), 1.0f / 12); }
+KERNEL(double, log_tail) { return log(erfc(x)); }
 KERNEL(double, bearing) { return atan2(x, INFINITY); }
 
 #define ITERATED(T, name, update) \
@@ -67,6 +69,9 @@ int main(void) {
     NEAR(SLOPE(float, harmonic_mean, 1e-20f), 0.5);
     EXPECT_THAT(fabs(CURVATURE(float, softplus, 52)) < 1e-6);
     NEAR(SLOPE(float, dilute, 4), -2.0 / 64);
+    for (float x = 1e10f; x < 1e25f; x *= 10) NEAR(SLOPE(float, blend, x), -0.125 * pow(x, -1.125));
+    // From the asymptotic series of erfc.
+    NEAR(CURVATURE(double, log_tail, 22), -2 + pow(22, -2) - 3 * pow(22, -4));
     for (double x = 100; x < 640; x += 50) {
         NEAR(SLOPE(double, wide_log_logistic, -x), 1);
         EXPECT_THAT(fabs(CURVATURE(double, wide_log_logistic, -x)) < 1e-12);

@@ -39,11 +39,19 @@ impl Quotient {
     }
 
     /// NaN where the divisor's square overflows, or for a second derivative its cube. That hands the point to the
-    /// careful routine, which has more range.
-    pub fn unless_huge(self, graph: &mut Graph, is_second: bool) -> Ref {
+    /// careful routine, which has more range. The divisor may be the base of the `whole` one.
+    pub fn unless_huge(self, graph: &mut Graph, whole: Ref, is_second: bool) -> Ref {
         let [zero, one] = [0.0, 1.0].map(|value| graph.constant_like(self.value, value));
-        let divisor = graph.select(self.gate(graph), self.divisor, one);
-        let square = graph.mul(divisor, divisor);
+        let [divisor, whole] = [self.divisor, whole].map(|value| graph.select(self.gate(graph), value, one));
+        // A constant numerator is known not to bring the slope back from below the range.
+        let cofactor = match graph.float_value(self.numerator).map(f64::recip) {
+            Some(scale) if whole != divisor && graph.scalar(one).is_normal(scale) => {
+                let inverse = graph.scale(scale, whole);
+                graph.add(divisor, inverse)
+            }
+            _ => divisor,
+        };
+        let square = graph.mul(divisor, cofactor);
         let power = if is_second { graph.mul(square, divisor) } else { square };
         graph.node(Op::MulAdd(Rigor::Relaxed), graph.scalar(self.value), &[power, zero, self.value])
     }
@@ -67,7 +75,7 @@ pub(super) fn reciprocal_in_steps(graph: &mut Graph, division: NodeId) -> [Ref; 
     [!is_late, is_late].map(|is_here| graph.select(is_here, reciprocal, one))
 }
 
-/// The nodes that an exponential or a high power can make huge, even for `double`, at modest inputs.
+/// The nodes that an exponential or a high power can make huge or tiny, even for `double`, at modest inputs.
 pub(super) fn steep_nodes(graph: &Graph, nodes: &[NodeId]) -> NodeMap<bool> {
     use Function::*;
     let mut is_steep = NodeMap::new(graph, false);
@@ -76,9 +84,9 @@ pub(super) fn steep_nodes(graph: &Graph, nodes: &[NodeId]) -> NodeMap<bool> {
         let is_low =
             |exponent: Ref| graph.float_value(exponent).is_some_and(|n| n.abs() <= HIGHEST_SAFE_POWER);
         is_steep[id] = match node.op {
-            Op::Call(Exp | Exp2 | Exp10 | Expm1 | Sinh | Cosh | Tgamma | Powi) => true,
+            Op::Call(Exp | Exp2 | Exp10 | Expm1 | Sinh | Cosh | Erfc | Tgamma | Powi) => true,
             Op::Call(Pow) if !is_low(node.args[1]) => true,
-            Op::Call(Log | Log2 | Log10 | Log1p | Sin | Cos | Atan | Atan2 | Tanh | Erf | Erfc) => false,
+            Op::Call(Log | Log2 | Log10 | Log1p | Sin | Cos | Atan | Atan2 | Tanh | Erf) => false,
             _ => node.operands().any(|operand| is_steep[operand.node()]),
         };
     }

@@ -83,8 +83,11 @@ impl Row {
             graph.scalar(quotient.value) == Scalar::F32 || context.is_steep[by_base.divisor.node()];
         let is_watched =
             may_be_huge && context.care == Care::Fast && context.purpose != Purpose::DifferentiateAgain;
-        let value =
-            if is_watched { by_base.unless_huge(graph, context.holds_derivatives) } else { quotient.value };
+        let value = if is_watched {
+            by_base.unless_huge(graph, quotient.divisor, context.holds_derivatives)
+        } else {
+            quotient.value
+        };
         if context.purpose == Purpose::Search && has_numerator && exponent == 1.0 {
             let one = graph.constant_like(value, 1.0);
             self.insert(graph, quotient.numerator, one);
