@@ -145,3 +145,21 @@ fn a_generated_function_can_be_a_rule() {
         );
     }
 }
+
+#[test]
+fn a_hessian_is_judged_in_the_units_of_each_row() {
+    let source = "#include <complex.h>\ndouble f(double r, double load, double c) { return cabs(r + 1 / (1 / load + I * 1e6 * c)); }";
+    let arguments = ["f.c", "--kernel=f(in, in, in) -> out", "--point=50,1e3,1e-9", "--generate=hessian"];
+    assert_eq!(Folder::with("f.c", source).check(&arguments), 2);
+}
+
+#[test]
+#[cfg(target_arch = "x86_64")]
+fn a_processor_that_is_not_this_one_is_not_taken_for_an_error() {
+    // No processor has both AVX-512 and FMA4.
+    let (cpu, set) =
+        if is_x86_feature_detected!("avx512f") { ("bdver1", "fma4") } else { ("skylake-avx512", "avx512f") };
+    let folder = Folder::with("f.c", "void f(const double *x, double *y) { *y = x[0] * x[1] + x[0]; }");
+    let said = folder.refusal(&["check", "f.c", "--kernel=f(in[2], out)", "--generate=batch", "--cpu", cpu]);
+    assert!(said.contains(&format!("cannot run on this machine, which lacks {set}")), "{said}");
+}

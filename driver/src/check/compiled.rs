@@ -64,7 +64,7 @@ impl Compiled {
 
     /// Checks one function, and says nothing unless it fails.
     pub fn verify(&self, summary: &Summary, symbol: &str, sampling: &Sampling) -> Result<()> {
-        let tally = self.subject(summary, symbol)?.check(sampling);
+        let tally = self.subject(summary, symbol)?.check(sampling)?;
         tally.failure(symbol).map_or(Ok(()), |error| Err(error.help(tally.to_string().trim_end())))
     }
 }

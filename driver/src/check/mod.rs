@@ -24,7 +24,7 @@ pub use compiled::Compiled;
 use differences::Ladder;
 use isolate::in_child;
 use products::Caller;
-use tally::Tally;
+use tally::{ABORTS, Tally};
 pub use timing::fastest_times;
 
 type Thunk = unsafe extern "C" fn(buffers: *const *mut c_void);
@@ -47,7 +47,7 @@ pub fn check(unit: &Unit<'_>, summary: &Summary, source: &Source, sampling: &Sam
     let mut failures = Vec::new();
     for report in &summary.kernels {
         for function in &report.functions {
-            let tally = compiled.subject(summary, &function.symbol)?.check(sampling);
+            let tally = compiled.subject(summary, &function.symbol)?.check(sampling)?;
             let origin = if function.stats.is_none() { " (as the input defines it)" } else { "" };
             to_stdout(format!("{}{origin}: {tally}", function.symbol).as_bytes())?;
             let blame = |error: Error, rule: &String| {
@@ -74,7 +74,7 @@ pub struct Subject<'a> {
 }
 
 impl Subject<'_> {
-    fn check(&self, sampling: &Sampling) -> Tally {
+    fn check(&self, sampling: &Sampling) -> Result<Tally> {
         let (interface, mut rng) = (self.interface, Rng::with_seed(sampling.seed));
         let mut tally = Tally::new(interface.precision, sampling.print);
         for point in &sampling.points {
@@ -96,7 +96,14 @@ impl Subject<'_> {
                 break;
             }
         }
-        tally
+        match self.generated.0.missing_here.filter(|_| tally.has_died()) {
+            Some(set) => Err(Error::invalid(format_args!(
+                "`{}` cannot run on this machine, which lacks {set}",
+                self.generated.0.symbol
+            ))
+            .help("use `--cpu native`, or a machine with that processor")),
+            None => Ok(tally),
+        }
     }
 
     /// A seeded point outside the kernel's domain is passed over; a given one is reported.
@@ -118,7 +125,7 @@ impl Subject<'_> {
         };
         let both = || [arguments.call(self.kernel, &point, &mut []), function(&point)].concat();
         let Some(mut values) = in_child(is_given, both) else {
-            return tally.skip(is_given, &point, "the kernel itself aborts there");
+            return tally.skip(is_given, &point, ABORTS);
         };
         if !values.iter().all(|value| value.is_finite()) {
             return tally.skip(is_given, &point, "the kernel's own outputs are not finite there");

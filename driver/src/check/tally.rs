@@ -7,6 +7,8 @@ use crout_llvm::Error;
 
 use super::differences::{Estimate, Ladder, Side, epsilon, settle};
 
+pub const ABORTS: &str = "the kernel itself aborts there";
+
 enum Verdict {
     Agrees(Estimate),
     Differs(Estimate),
@@ -36,6 +38,7 @@ pub struct Tally {
     /// Given points that could not be checked.
     unchecked: Vec<String>,
     last_skip: &'static str,
+    has_crashed: bool,
     /// The results at each point, if they were asked for.
     printed: Option<String>,
 }
@@ -54,7 +57,13 @@ impl Tally {
         self.unchecked.extend(is_given.then(|| format!("not checked at {}: {reason}", list(point))));
     }
 
+    /// Whether the function crashed, or the kernel ran at no point.
+    pub fn has_died(&self) -> bool {
+        self.has_crashed || self.points == 0 && self.last_skip == ABORTS
+    }
+
     pub fn crash(&mut self, point: &[f64]) {
+        self.has_crashed = true;
         self.points += 1;
         self.differ(f64::INFINITY, format!("it crashes at {}, where the kernel does not", list(point)));
     }
@@ -82,15 +91,14 @@ impl Tally {
             }
         }
         for (row, (&value, &claimed_value)) in values.iter().zip(claimed_values).enumerate() {
-            // An output that cancels is only as exact as the terms that it is made of.
             let rough = |ladder: &Ladder| {
-                settle(&ladder.estimates(row, Side::Both, self.epsilon * value.abs()))
-                    .filter(|it| it.error < it.value.abs())
+                let on = |side: Side| settle(&ladder.estimates(row, side, self.epsilon * value.abs()));
+                // At a symmetric kink, only a side has a slope.
+                let mut estimates = [Side::Both, Side::Right].into_iter().filter_map(on);
+                estimates.find(|it| it.error < it.value.abs()).map_or(0.0, |it| it.value.abs())
             };
-            let slopes: Vec<f64> = ladders
-                .iter()
-                .map(|ladder| rough(ladder).map_or(0.0, |estimate| estimate.value.abs()))
-                .collect();
+            let slopes: Vec<f64> = ladders.iter().map(rough).collect();
+            // An output that cancels is only as exact as the terms that it is made of.
             let size =
                 value.abs() + slopes.iter().zip(point).map(|(slope, input)| slope * input.abs()).sum::<f64>();
             let is_close = (claimed_value - value).abs()
@@ -125,7 +133,18 @@ impl Tally {
                     );
                     Finding { gap: if gap.is_nan() { f64::INFINITY } else { gap }, text }
                 };
-                match self.judge(claimed, ladder, row, self.epsilon * size.max(least_size), steepest) {
+                // The size of a row in other units would rule out the short steps that this one needs.
+                let verdict =
+                    match self.judge(claimed, ladder, row, self.epsilon * size.max(least_size), steepest) {
+                        Verdict::Differs(coarse) => {
+                            match self.judge(claimed, ladder, row, self.epsilon * size, steepest) {
+                                Verdict::Agrees(fine) => Verdict::Agrees(fine),
+                                _ => Verdict::Differs(coarse),
+                            }
+                        }
+                        verdict => verdict,
+                    };
+                match verdict {
                     Verdict::Agrees(estimate) => {
                         self.agreeing += 1;
                         keep_worst(&mut self.worst_agreeing, describe(estimate));

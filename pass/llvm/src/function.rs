@@ -30,6 +30,8 @@ pub struct Function {
     pub plan: Option<crate::plans::Plan>,
     /// Why the plan that was given for it was passed over.
     pub stale_plan: Option<String>,
+    /// For a check, an instruction set that it may use and this machine lacks.
+    pub missing_here: Option<&'static str>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -76,6 +78,7 @@ impl Function {
             remark: None,
             plan: None,
             stale_plan: None,
+            missing_here: None,
         }
     }
 

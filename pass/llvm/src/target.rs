@@ -88,6 +88,17 @@ impl Processor {
         }
     }
 
+    /// An instruction set that it has, and this machine does not.
+    pub(crate) fn missing_here(&self) -> Option<&'static str> {
+        let host = Self::named(&self.triple, "native").ok()?;
+        let sets: &[&str] = match architecture(&self.triple) {
+            "x86_64" => &["avx", "fma", "avx2", "avx512f", "avx512vl", "fma4", "xop"],
+            "aarch64" | "arm64" => &["sve", "sve2"],
+            _ => &[],
+        };
+        sets.iter().copied().find(|set| self.query(set) == Some(true) && host.query(set) != Some(true))
+    }
+
     /// Whether it has a feature; `None` if LLVM does not know the processor.
     fn query(&self, feature: &str) -> Option<bool> {
         let [triple, cpu, features, feature] = [&self.triple, &self.cpu, &self.features, feature]
