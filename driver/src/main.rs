@@ -112,18 +112,6 @@ fn differentiate<'s>(
         return Err(input::nothing_marked());
     }
     _ = write!(std::io::stderr(), "{}", summary.notices);
-    // The plugin sees one file of many, so only the driver can tell.
-    for function in summary.kernels.iter().flat_map(|kernel| &kernel.functions) {
-        if purpose == Purpose::Generate
-            && options.plans.as_ref().is_some_and(|plans| !plans.0.contains_key(&function.symbol))
-        {
-            _ = writeln!(
-                std::io::stderr(),
-                "crout: warning: the plan file has nothing for `{}`",
-                function.symbol
-            );
-        }
-    }
     if source.options.stats {
         _ = write!(std::io::stderr(), "{summary}");
     }

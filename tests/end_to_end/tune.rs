@@ -20,9 +20,12 @@ fn compile(folder: &Folder, flags: &[&str]) -> (Vec<u8>, String) {
 #[test]
 fn what_is_tuned_replays_and_is_right() {
     let (folder, generate) = (folder(), "--generate=jacobian,batch");
+    let stored = String::from_utf8(folder.read("stored.json")).unwrap();
+    folder.write("plan.json", stored.replace("f_jacobian", "other_jacobian"));
     let report =
         folder.run("crout", &["tune", "f.c", SPEC, generate, "--effort=0", "--samples=2", "-o", "plan.json"]);
     assert_eq!(report.matches("  tuned: ").count(), 2, "{report}");
+    assert!(String::from_utf8(folder.read("plan.json")).unwrap().contains("other_jacobian"));
     let (code, said) = compile(&folder, &[generate, "--plan=plan.json"]);
     assert!(!said.contains("warning"), "{said}");
     assert_eq!(code, compile(&folder, &[generate, "--plan=plan.json"]).0);
@@ -38,12 +41,15 @@ fn a_plan_of_format_1_holds_at_every_level_and_in_the_plugin() {
         assert!(!said.contains("warning"), "{level}: {said}");
         assert_ne!(code, compile(&folder, &["--", level]).0);
     }
-    let through_plugin = |flags: &str| {
+    let with_plugin = |flags: &str| {
         let mut clang = folder.command("clang");
         clang.args(["-O2", "-S", "-o-", "f.c", &format!("-fpass-plugin={}", installed("--print-plugin"))]);
-        succeed(clang.env("CROUT_FLAGS", format!("'{SPEC}' {flags}")))
+        clang.env("CROUT_FLAGS", format!("'{SPEC}' {flags}"));
+        clang
     };
-    assert_ne!(through_plugin("--plan stored.json"), through_plugin(""));
+    assert_ne!(succeed(&mut with_plugin("--plan stored.json")), succeed(&mut with_plugin("")));
+    let said = with_plugin("--plan stored.json --generate jvp").output().unwrap().stderr;
+    assert!(String::from_utf8(said).unwrap().contains("has nothing for `f_jvp`"));
     assert_eq!(folder.check(&["f.c", SPEC, "--plan=stored.json"]), 1);
 }
 

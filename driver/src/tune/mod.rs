@@ -38,19 +38,21 @@ pub fn tune(source: &Source, sampling: &Sampling, output: &Path) -> Result<()> {
         );
     }
     // A path that cannot be written should not cost the user the whole search.
-    if !output.exists() {
+    if !output.exists() || output.is_dir() {
         Pending::new(output, b"")?;
     }
     let session = Session::default();
     let tuner =
         Tuner { source, sampling, bitcode: input::load(&session, source)?.unit.write(Format::Bitcode)? };
     let default = tuner.build(&Plans::default())?;
-    let mut tuned = default.plans();
-    if tuned.0.is_empty() {
+    let symbols: Vec<String> = default.plans().0.into_keys().collect();
+    if symbols.is_empty() {
         return Err(Error::invalid("there is no generated function to tune")
             .help("name a kernel with --kernel or mark one; a marked block runs only inside its function"));
     }
-    let symbols: Vec<String> = tuned.0.keys().cloned().collect();
+    // One file may serve a project whose sources are tuned one at a time.
+    let earlier = output.is_file().then(|| Plans::parse(output, std::fs::read(output)));
+    let mut tuned = earlier.and_then(Result::ok).unwrap_or_default();
     for symbol in &symbols {
         default.compiled.verify(&default.summary, symbol, sampling)?;
         let plan = tuner.tune_function(symbol, &default)?;

@@ -82,6 +82,11 @@ pub(crate) fn run(
                 "crout: warning: the plan for `{}` is not used: {cause}; run `crout tune` again\n",
                 function.symbol
             );
+        } else if function.plan.is_some()
+            && options.plans.as_ref().is_some_and(|plans| !plans.0.contains_key(&function.symbol))
+            && purpose == Purpose::Generate
+        {
+            notices += &format!("crout: warning: the plan file has nothing for `{}`\n", function.symbol);
         }
     }
     drop(outlines);
