@@ -4,7 +4,9 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-use crout_llvm::{Error, LLVM_TOOLS, LLVM_VERSION, Processor, Result, architecture, host_triple, is_gpu};
+use crout_llvm::{
+    Error, LLVM_TOOLS, LLVM_VERSION, Processor, Result, SMOOTH_FUNCTIONS, architecture, host_triple, is_gpu,
+};
 
 use crate::cli::Source;
 use crate::depfile::DEPENDENCIES;
@@ -122,6 +124,12 @@ pub fn compile(language: Language, path: &Path, source: &Source, scratch: &Path)
                     .filter(|_| has_rules || !is_optimised && !source.options.is_strict()),
             ),
         };
+        if language == Language::Cpp {
+            // Once inlined, these could not be told from the user's own branches.
+            for (symbol, _) in SMOOTH_FUNCTIONS {
+                command.arg("-mllvm").arg(format!("-force-attribute={symbol}:noinline"));
+            }
+        }
         command.args((!is_optimised).then_some("-O2"));
     }
     // A name that starts with a dash would be taken for a flag.

@@ -63,6 +63,26 @@ fn slopes_do_not_underflow_early_and_spare_lanes_do_not_trap() {
 }
 
 #[test]
+fn a_shortcut_in_the_cpp_library_hides_no_slope() {
+    through_driver("smooth.cpp", &["--cpu=native"], &["-std=c++20"]);
+    through_driver("smooth.cpp", &[], &["-std=c++20", "-O3"]);
+}
+
+#[test]
+fn rusts_asinh_has_its_slope_at_zero() {
+    let source = "pub fn wide(x: f64) -> f64 { (2.0 * x).asinh() + x.asinh().powi(2) }\npub fn narrow(x: f32) -> f32 { (-x).asinh() }";
+    let folder = Folder::with("f.rs", source);
+    for level in ["-Copt-level=0", "-Copt-level=3"] {
+        let kernels = ["--kernel=wide(in) -> out", "--kernel=narrow(in) -> out", "--generate=batch,hessian"];
+        let report = folder.run(
+            "crout",
+            &[&["check", "f.rs", "--point=0", "--point=-3"], &kernels[..], &["--", level]].concat(),
+        );
+        assert_eq!(report.matches(": ok;").count(), 6, "{report}");
+    }
+}
+
+#[test]
 fn effects_and_failures_are_the_kernels() {
     for level in LEVELS {
         through_driver("effects.c", &[], &[level]);

@@ -6,6 +6,7 @@
 #include "fortran_reductions.h"
 #include "fortran_scalars.h"
 #include "fortran_storage.h"
+#include "smooth.h"
 
 MODEL int abs(int x) { return x < 0 ? -x : x; }
 MODEL long labs(long x) { return x < 0 ? -x : x; }

@@ -28,7 +28,7 @@ mod uses;
 
 pub use choices::Product;
 pub use error::{Error, Kind, Location, Result, catching_panics};
-pub use import::{BitcodeSource, contiguous_descriptor};
+pub use import::{BitcodeSource, SMOOTH_FUNCTIONS, contiguous_descriptor};
 pub use names::is_rust_symbol;
 pub use options::Options;
 pub use pipeline::{Purpose, run_in_host};

@@ -25,6 +25,8 @@ pub enum Callee<'ctx> {
     Body(Value<'ctx>),
     /// A body from the library, whose calling convention may be another target's.
     Model(Value<'ctx>),
+    /// A body, and the model that gives its slopes.
+    Smooth(Value<'ctx>, Value<'ctx>),
     Maths(Maths),
     /// Without the `llvm.` before it.
     Intrinsic(Rc<str>),
@@ -109,6 +111,10 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         self.callees.entry(function).or_insert_with(|| callee.clone());
         match callee {
             Callee::Body(body) => self.follow(call, body, arguments),
+            Callee::Smooth(body, model) => {
+                let result = self.follow(call, body, arguments)?;
+                self.with_slopes_of(model, call, arguments, result)
+            }
             Callee::Mark(mark) => self.call_mark(mark, call, arguments),
             Callee::Rule(number) => {
                 self.rules_used.insert(number);
@@ -142,7 +148,8 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         } else if let Some(service) = service(&symbol).filter(|_| is_borrowed || symbol.contains("__rust_")) {
             Callee::Service(service)
         } else if !function.is_declaration() {
-            Callee::Body(function)
+            self.smooth_model(&symbol)?
+                .map_or(Callee::Body(function), |model| Callee::Smooth(function, model))
         } else if let Some(model) = self.setting.library.model(&symbol)? {
             Callee::Model(model)
         } else {
@@ -230,7 +237,12 @@ impl<'ctx> Evaluator<'_, 'ctx> {
     }
 
     /// Regroups the scalars, since a complex number may be two arguments, an array or a vector.
-    fn enter_model(&mut self, call: Value<'ctx>, model: Value<'ctx>, arguments: &[Datum]) -> Result<Datum> {
+    pub(super) fn enter_model(
+        &mut self,
+        call: Value<'ctx>,
+        model: Value<'ctx>,
+        arguments: &[Datum],
+    ) -> Result<Datum> {
         let given: Vec<_> =
             (0..arguments.len()).flat_map(|at| self.leaf_widths(call.operand(at).ty())).collect();
         let wanted: Vec<_> =

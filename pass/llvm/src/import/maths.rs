@@ -3,7 +3,7 @@
 use crout_graph::expr::{Conversion, FloatTest, Function, Graph, IntOp, Op, Ref, Rigor, Scalar, Signature};
 
 use super::body::Body;
-use super::{Datum, Evaluator};
+use super::{Datum, Evaluator, smooth};
 use crate::Result;
 use crate::ir::Value;
 
@@ -140,6 +140,9 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                         .map(|operand| if is_known { operand } else { graph.opaque_copy(operand) });
                     graph.call(Function::Pow, &hidden, Ref::TRUE)
                 })
+            }
+            Maths::Plain(Function::Copysign) => {
+                self.float_lanes(ty, arguments, |graph, x| smooth::copysign(graph, x[0], x[1]))
             }
             Maths::Plain(function) => self.lanes(ty, arguments, |this, lane| this.call_plain(function, lane)),
             Maths::Fma => self.float_lanes(ty, arguments, |graph, x| graph.fused(Op::Fma, x[0], x[1], x[2])),

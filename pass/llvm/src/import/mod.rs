@@ -37,6 +37,7 @@ mod places;
 mod rounding;
 mod rules;
 mod services;
+mod smooth;
 mod tactics;
 mod unions;
 mod wide;
@@ -56,6 +57,7 @@ pub use descriptor::{contiguous_descriptor, is_descriptor};
 pub use foreign::Foreign;
 pub use library::{BitcodeSource, Library, parse_module};
 pub use maths::intrinsic_name;
+pub use smooth::SMOOTH_FUNCTIONS;
 pub use tactics::ASSEMBLY;
 
 use crate::function::Extra;

@@ -1,0 +1,76 @@
+//! Smooth library functions whose code has a shortcut or a kink, so that the path taken has the wrong slopes.
+//!
+//! The value is still the library's; only the slopes come from a smooth formula.
+
+use crout_graph::expr::{Function, Graph, Op, Ref, Rigor};
+
+use super::calls::regroup;
+use super::{Datum, Evaluator};
+use crate::Result;
+use crate::ir::Value;
+
+/// The symbols of libstdc++'s `lerp` and of its `pow` with a real exponent, each with the model that gives its slopes.
+pub const SMOOTH_FUNCTIONS: [(&str, &str); 4] = [
+    ("_ZSt6__lerpIdET_S0_S0_S0_", "smooth_lerp"),
+    ("_ZSt6__lerpIfET_S0_S0_S0_", "smooth_lerpf"),
+    ("_ZSt3powIdESt7complexIT_ERKS2_RKS1_", "smooth_pow"),
+    ("_ZSt3powIfESt7complexIT_ERKS2_RKS1_", "smooth_powf"),
+];
+
+impl<'ctx> Evaluator<'_, 'ctx> {
+    pub(super) fn smooth_model(&self, symbol: &str) -> Result<Option<Value<'ctx>>> {
+        let known = SMOOTH_FUNCTIONS.iter().find(|(own, _)| *own == symbol);
+        known.map_or(Ok(None), |(_, model)| self.setting.library.model(model))
+    }
+
+    /// The result of a call, with the slopes of the model's.
+    pub(super) fn with_slopes_of(
+        &mut self,
+        model: Value<'ctx>,
+        call: Value<'ctx>,
+        arguments: &[Datum],
+        result: Datum,
+    ) -> Result<Datum> {
+        if call.users().is_empty() {
+            return Ok(result);
+        }
+        let smooth = self.enter_model(call, model, arguments)?;
+        let mut leaves = Vec::new();
+        for pair in result.leaves().into_iter().zip(smooth.leaves()) {
+            leaves.push(match pair {
+                (value, Datum::Node(smooth)) if self.fact(smooth).active => {
+                    self.float_op(&[value], |graph, value| with_slope_of(graph, value[0], smooth))?
+                }
+                (value, _) => value,
+            });
+        }
+        Ok(regroup(call.ty(), &mut leaves.into_iter()))
+    }
+}
+
+/// Rust's `asinh` ends in this call and starts with `fabs`, both flat at 0. It is known by its formula, since rustc
+/// inlines it before LLVM sees it.
+pub(super) fn copysign(graph: &mut Graph, size: Ref, sign: Ref) -> Ref {
+    let value = graph.call(Function::Copysign, &[size, sign], Ref::TRUE);
+    if graph[size].op != Op::Call(Function::Log1p) || size != size_of_asinh(graph, sign) {
+        return value;
+    }
+    let smooth = graph.call(Function::Asinh, &[sign], Ref::TRUE);
+    with_slope_of(graph, value, smooth)
+}
+
+/// `log1p(|x| + |x| / (hypot(1, 1/|x|) + 1/|x|))`
+fn size_of_asinh(graph: &mut Graph, x: Ref) -> Ref {
+    let (one, size) = (graph.constant_like(x, 1.0), graph.call(Function::Fabs, &[x], Ref::TRUE));
+    let reciprocal = graph.reciprocal(size, Ref::TRUE);
+    let radius = graph.call(Function::Hypot, &[one, reciprocal], Ref::TRUE);
+    let divisor = graph.add_with(Rigor::Exact, radius, reciprocal);
+    let quotient = graph.div(size, divisor, Ref::TRUE);
+    let sum = graph.add_with(Rigor::Exact, size, quotient);
+    graph.call(Function::Log1p, &[sum], Ref::TRUE)
+}
+
+fn with_slope_of(graph: &mut Graph, value: Ref, smooth: Ref) -> Ref {
+    let one = graph.constant_like(value, 1.0);
+    graph.linked(value, &[(one, smooth)])
+}
