@@ -33,6 +33,7 @@ impl Row {
         let is_active = |value: Ref| value != Ref::NONE && active[value.node()];
         let quotient = if care == Care::Careful { None } else { Quotient::of(graph, id) };
         match quotient {
+            _ if is_squared_norm(graph, &node) => row.insert_squared_norm(graph, is_active),
             _ if node.op == Op::Linked => {
                 row.singular = true;
                 for (partial, operand) in graph.slopes(id).into_iter().filter(|slope| is_active(slope.1)) {
@@ -103,6 +104,21 @@ impl Row {
         }
     }
 
+    /// Straight from the norm's operands, since the square is smooth at zero where the norm is not.
+    fn insert_squared_norm(&mut self, graph: &mut Graph, is_active: impl Fn(Ref) -> bool) {
+        let Node { op, args: [norm, other, addend], .. } = graph[self.id];
+        let is_negated = !matches!(op, Op::Call(_)) && norm != other;
+        let [x, y, _] = graph[norm].args;
+        for part in [x, y].into_iter().filter(|&part| is_active(part)) {
+            let partial = graph.scale(2.0, part);
+            self.insert(graph, part, partial.negated_if(is_negated));
+        }
+        if matches!(op, Op::MulAdd(_) | Op::Fma) && is_active(addend) {
+            let one = graph.constant_like(addend, 1.0);
+            self.insert(graph, addend, one);
+        }
+    }
+
     fn insert(&mut self, graph: &mut Graph, operand: Ref, partial: Ref) {
         let partial = partial.negated_if(operand.is_negated());
         match self.entries.iter_mut().find(|(node, _)| *node == operand.node()) {
@@ -110,6 +126,18 @@ impl Row {
             None => self.entries.push((operand.node(), partial)),
         }
     }
+}
+
+/// Whether it squares the result of `fabs` or `hypot`.
+fn is_squared_norm(graph: &Graph, node: &Node) -> bool {
+    let [a, b, _] = node.args;
+    let is_square = match node.op {
+        Op::Mul | Op::MulAdd(_) | Op::Fma => a.node() == b.node(),
+        Op::Call(Function::Pow) => graph.float_value(b) == Some(2.0),
+        Op::Call(Function::Powi) => graph.int_value(b) == Some(2),
+        _ => false,
+    };
+    is_square && matches!(graph[a].op, Op::Call(Function::Fabs | Function::Hypot))
 }
 
 /// A quotient or a power in `double`, since in `float` their slopes leave the range long before their values do.
