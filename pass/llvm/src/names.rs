@@ -125,6 +125,16 @@ pub fn find_function<'ctx>(module: &Module<'ctx>, wanted: &str) -> Result<Value<
     only_one(&candidates(module, wanted), wanted)?.ok_or_else(|| not_found(module, wanted))
 }
 
+/// The function that an alias of this name stands for, and the alias's name in the source. An optimiser leaves one where
+/// it merges functions with the same body.
+pub fn find_alias<'ctx>(module: &Module<'ctx>, wanted: &str) -> Result<Option<(Value<'ctx>, String)>> {
+    let has_body = |alias: &Value<'ctx>| alias.operand(0).to_function().is_some();
+    let aliases = Value::aliases(module).into_iter().filter(has_body);
+    let named = aliases.map(|alias| (alias, source_name(module, alias))).collect();
+    let alias = only_one(&closest(module, named, wanted), wanted)?;
+    Ok(alias.map(|alias| (alias.operand(0), source_name(module, alias))))
+}
+
 /// As [`find_function`], but a declaration will do. The inner error is for a function that is not there.
 pub fn find_callee<'ctx>(module: &Module<'ctx>, wanted: &str) -> Result<Result<Value<'ctx>>> {
     let all = module

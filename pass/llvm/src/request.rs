@@ -25,8 +25,16 @@ pub enum Source {
 
 impl<'ctx> Request<'ctx> {
     pub fn named(module: &Module<'ctx>, spec: &Spec) -> Result<Self> {
-        let function = names::find_function(module, &spec.function)?;
-        Ok(Self { function, spec: spec.clone(), place: function.definition(), source: Source::Spec })
+        let mut spec = spec.clone();
+        let function = match names::find_function(module, &spec.function) {
+            Err(error) if names::candidates(module, &spec.function).is_empty() => {
+                let (function, name) = names::find_alias(module, &spec.function)?.ok_or(error)?;
+                spec.alias.get_or_insert_with(|| names::base_name(&name));
+                function
+            }
+            found => found?,
+        };
+        Ok(Self { function, spec, place: function.definition(), source: Source::Spec })
     }
 
     pub fn name(&self, module: &Module<'ctx>) -> String {
