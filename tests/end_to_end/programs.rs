@@ -83,6 +83,18 @@ fn rusts_asinh_has_its_slope_at_zero() {
 }
 
 #[test]
+fn a_kernel_that_was_merged_with_its_twin_is_found() {
+    let folder = Folder::with(
+        "f.rs",
+        "#[no_mangle] pub fn a(x: f64) -> f64 { x * x }\n#[no_mangle] pub fn b(x: f64) -> f64 { x.powi(2) }",
+    );
+    let specs = ["f.rs", "--kernel=a(in) -> out", "--kernel=b(in) -> out"];
+    let ir = folder.run("crout", &[&specs[..], &["-S", "--", "-O"]].concat());
+    assert!(ir.contains(" alias ") && ir.contains("@a_jacobian(") && ir.contains("@b_jacobian("), "{ir}");
+    assert_eq!(folder.check(&[&specs[..], &["--", "-O"]].concat()), 2);
+}
+
+#[test]
 fn effects_and_failures_are_the_kernels() {
     for level in LEVELS {
         through_driver("effects.c", &[], &[level]);

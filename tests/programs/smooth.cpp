@@ -23,6 +23,21 @@ extern "C" CROUT_KERNEL("(in[2], param) -> out") double relax(const double *x, i
     return value;
 }
 
+#define PLANAR(name, expression) \
+    extern "C" CROUT_KERNEL("(in[2]) -> out --generate jacobian,hessian") double name(const double *x) { \
+        std::complex<double> z(x[0], x[1]); \
+        return expression; \
+    } \
+    extern "C" double name##_jacobian(const double *, double *), name##_hessian(const double *, const double *, double *);
+
+static double parts(std::complex<double> w) { return w.real() + 3 * w.imag(); }
+
+PLANAR(first, parts(std::pow(z, 1.0)))
+PLANAR(second, parts(std::pow(z, 2.0)))
+PLANAR(complex_second, parts(std::pow(z, std::complex<double>(2))))
+PLANAR(intensity, std::pow(std::abs(z), 2) + (x[1] - std::fabs(x[0]) * std::fabs(x[0]) * 4))
+PLANAR(lobatto, std::legendre(3, x[0]) + std::legendre(4, x[1]))
+
 extern "C" void mix_hessian(const double *, double *, const double *, double *);
 extern "C" void mix_jacobian_batch(size_t, size_t, const double *, double *, double *);
 extern "C" double relax_jacobian(const double *, int, double *);
@@ -44,6 +59,20 @@ int main() {
     EXPECT(jac, 0.125, 0.875);
     power_jacobian(real, y, jac);
     EXPECT(jac, 20, 0, 0, 20);
+
+    const double origin[] = {0, 0}, ends[] = {1, -1};
+    first_jacobian(origin, jac);
+    EXPECT(jac, 1, 3);
+    for (auto hessian : {second_hessian, complex_second_hessian}) {
+        hessian(origin, &weight, jac);
+        EXPECT(jac, 2, 6, 6, -2);
+    }
+    intensity_hessian(origin, &weight, jac);
+    EXPECT(jac, -6, 0, 0, 2);
+    intensity_jacobian(ends, jac);
+    EXPECT(jac, -6, -1);
+    lobatto_jacobian(ends, jac);
+    EXPECT(jac, 6, -10);
 
     const float narrow_level[] = {2, 2, 0.25}, narrow_real[] = {4, 0};
     float values[2], slopes[4];

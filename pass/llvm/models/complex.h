@@ -95,6 +95,12 @@ template <class T> Complex<T> whole_power(Complex<T> z, long exponent) {
     return exponent < 0 ? one<T> / power : power;
 }
 
+// At zero the polar form is flat, but these two powers have a slope or a curvature there.
+template <class T> bool is_low_power_of_zero(Complex<T> z, T exponent) {
+    return (exponent == 1 || exponent == 2) && z.re == 0 && z.im == 0;
+}
+template <class T> Complex<T> low_power(Complex<T> z, T exponent) { return exponent == 1 ? z : z * z; }
+
 } // namespace complex
 
 #define COMPLEX_IN(T, suffix, name)                                                                          \
@@ -111,7 +117,8 @@ COMPLEX(cosh) COMPLEX(tanh) COMPLEX(asin) COMPLEX(acos) COMPLEX(atan) COMPLEX(as
     MODEL T cimag##suffix(T, T im) { return im; }                                                            \
     MODEL Complex<T> conj##suffix(T re, T im) { return {re, -im}; }                                          \
     MODEL Complex<T> cpow##suffix(T a, T b, T c, T d) {                                                      \
-        if (a == 0 && b == 0 && c > 0 && d == 0) return {real::pow(a, c), c == 1 ? b : 0};                   \
+        if (complex::is_low_power_of_zero({a, b}, c) && d == 0) return complex::low_power({a, b}, c);        \
+        if (a == 0 && b == 0 && c > 0 && d == 0) return {real::pow(a, c), 0};                                \
         return complex::exp(Complex<T>{c, d} * complex::log(Complex<T>{a, b}));                              \
     }                                                                                                        \
     MODEL Complex<T> __mul##letter##c3(T a, T b, T c, T d) { return Complex<T>{a, b} * Complex<T>{c, d}; }

@@ -9,8 +9,10 @@ use super::{Datum, Evaluator};
 use crate::Result;
 use crate::ir::Value;
 
-/// The symbols of libstdc++'s `lerp` and of its `pow` with a real exponent, each with the model that gives its slopes.
-pub const SMOOTH_FUNCTIONS: [(&str, &str); 4] = [
+/// Symbols of libstdc++, each with the model that gives its slopes.
+pub const SMOOTH_FUNCTIONS: [(&str, &str); 6] = [
+    ("_ZNSt8__detail17__poly_legendre_pIdEET_jS1_", "smooth_legendre"),
+    ("_ZNSt8__detail17__poly_legendre_pIfEET_jS1_", "smooth_legendref"),
     ("_ZSt6__lerpIdET_S0_S0_S0_", "smooth_lerp"),
     ("_ZSt6__lerpIfET_S0_S0_S0_", "smooth_lerpf"),
     ("_ZSt3powIdESt7complexIT_ERKS2_RKS1_", "smooth_pow"),
