@@ -133,17 +133,14 @@ impl Tally {
                     );
                     Finding { gap: if gap.is_nan() { f64::INFINITY } else { gap }, text }
                 };
+                let judge = |size: f64| self.judge(claimed, ladder, row, self.epsilon * size, steepest);
+                let mut verdict = judge(size.max(least_size));
                 // The size of a row in other units would rule out the short steps that this one needs.
-                let verdict =
-                    match self.judge(claimed, ladder, row, self.epsilon * size.max(least_size), steepest) {
-                        Verdict::Differs(coarse) => {
-                            match self.judge(claimed, ladder, row, self.epsilon * size, steepest) {
-                                Verdict::Agrees(fine) => Verdict::Agrees(fine),
-                                _ => Verdict::Differs(coarse),
-                            }
-                        }
-                        verdict => verdict,
-                    };
+                if let Verdict::Differs(_) = verdict
+                    && let fine @ Verdict::Agrees(_) = judge(size)
+                {
+                    verdict = fine;
+                }
                 match verdict {
                     Verdict::Agrees(estimate) => {
                         self.agreeing += 1;

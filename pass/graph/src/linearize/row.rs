@@ -31,6 +31,7 @@ impl Row {
         let singular = node.op == Op::Div || matches!(node.op, Op::Call(function) if function.needs_gate());
         let mut row = Self { id, entries: SmallVec::new(), scale: None, singular };
         let is_active = |value: Ref| value != Ref::NONE && active[value.node()];
+        let is_steep = |value: Ref| is_active(value) && context.is_steep[value.node()];
         let quotient = if care == Care::Careful { None } else { Quotient::of(graph, id) };
         match quotient {
             _ if is_squared_norm(graph, &node) => row.insert_squared_norm(graph, is_active),
@@ -44,18 +45,7 @@ impl Row {
                 row.singular = true;
                 row.insert_quotient(graph, quotient, is_active(quotient.numerator), context);
             }
-            None if node.op == Op::Div
-                && is_active(node.args[1])
-                && context.is_steep[node.args[1].node()] =>
-            {
-                let ([numerator, divisor, _], [first, second]) = (node.args, reciprocal_in_steps(graph, id));
-                if is_active(numerator) {
-                    row.insert(graph, numerator, first);
-                }
-                let partial = graph.mul(id.into(), first);
-                row.insert(graph, divisor, -partial);
-                row.scale = Some(second);
-            }
+            None if node.op == Op::Div && is_steep(node.args[1]) => row.insert_in_steps(graph, is_active),
             quotient => {
                 row.singular |= quotient.is_some();
                 let id = if care == Care::Careful { widened(graph, id) } else { id };
@@ -102,6 +92,18 @@ impl Row {
             let partial = graph.scale(exponent, ratio);
             self.insert(graph, by_base.divisor, -partial);
         }
+    }
+
+    /// The careful form of a division whose divisor may be huge.
+    fn insert_in_steps(&mut self, graph: &mut Graph, is_active: impl Fn(Ref) -> bool) {
+        let [numerator, divisor, _] = graph[self.id].args;
+        let [first, second] = reciprocal_in_steps(graph, self.id);
+        if is_active(numerator) {
+            self.insert(graph, numerator, first);
+        }
+        let partial = graph.mul(self.id.into(), first);
+        self.insert(graph, divisor, -partial);
+        self.scale = Some(second);
     }
 
     /// Straight from the norm's operands, since the square is smooth at zero where the norm is not.

@@ -1,6 +1,7 @@
 //! The calls that have to stay with the scalar library, since any other code rounds differently.
 
 use super::Draft;
+use super::bundles::early_nodes;
 use crate::Kernel;
 use crate::expr::{NodeId, NodeMap, Op, Ref, Rigor};
 use crate::simplify::required_rigor;
@@ -18,12 +19,5 @@ pub(super) fn behind_branches(kernel: &Kernel) -> Vec<Ref> {
 
 /// Whether each call feeds a branch, an address or an effect.
 pub(super) fn exactness(draft: &Draft, live: &[NodeId]) -> NodeMap<bool> {
-    let graph = &draft.kernel.graph;
-    let pinned = live.iter().filter(|&&id| graph[id].is_pinned()).map(|&id| id.into());
-    let mut is_exact = NodeMap::new(graph, false);
-    graph
-        .cone(pinned.chain(draft.exact_calls.iter().copied()))
-        .into_iter()
-        .for_each(|id| is_exact[id] = true);
-    is_exact
+    early_nodes(&draft.kernel.graph, live, draft.exact_calls.iter().copied())
 }
