@@ -1,7 +1,7 @@
 //! Writes the manual page and the shell completions under a prefix, for `scripts/package`.
 
 #[allow(dead_code)]
-#[path = "../src/cli.rs"]
+#[path = "../src/cli/mod.rs"]
 mod cli;
 
 use std::fs::{File, create_dir_all};

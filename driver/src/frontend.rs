@@ -76,6 +76,16 @@ impl Language {
 /// Files of one run share `scratch`, so that a Fortran file finds the modules of those before it.
 pub fn compile(language: Language, path: &Path, source: &Source, scratch: &Path) -> Result<Vec<u8>> {
     let bitcode = scratch.join("input.bc");
+    let mut command = command(language, path, source, scratch)?;
+    language.run(command.arg("-o").arg(&bitcode), &format!("compile `{}`", path.display()))?;
+    std::fs::read(&bitcode).map_err(|_| {
+        Error::invalid(format_args!("the frontend wrote no bitcode for `{}`", path.display()))
+            .help("check the flags after `--`")
+    })
+}
+
+/// The command that compiles one source file to bitcode, without the name of its output.
+pub fn command(language: Language, path: &Path, source: &Source, scratch: &Path) -> Result<Command> {
     let triple = source.target.clone().unwrap_or_else(host_triple);
     let cpu =
         source.options.cpu.as_deref().map(|cpu| Processor::named(&triple, cpu).map(|_| cpu)).transpose()?;
@@ -138,12 +148,8 @@ pub fn compile(language: Language, path: &Path, source: &Source, scratch: &Path)
     } else {
         path.to_owned()
     };
-    command.arg(&path).args(&source.frontend_flags).arg("-o").arg(&bitcode);
-    language.run(&mut command, &format!("compile `{}`", path.display()))?;
-    std::fs::read(&bitcode).map_err(|_| {
-        Error::invalid(format_args!("the frontend wrote no bitcode for `{}`", path.display()))
-            .help("check the flags after `--`")
-    })
+    command.arg(&path).args(&source.frontend_flags);
+    Ok(command)
 }
 
 /// Neither vendor has a processor that stands for all.

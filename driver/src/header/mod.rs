@@ -15,7 +15,7 @@ use crout_llvm::interface::{Interface, Parameter, Passing, Primitive, Record};
 use crout_llvm::spec::{Intent, Word};
 use crout_llvm::{Error, Product, Report, Result, architecture};
 
-use crate::cli::usage_error;
+use crate::cli::{Source, usage_error};
 use crate::output::Pending;
 
 pub struct Header<'a> {
@@ -34,7 +34,7 @@ impl<'a> Header<'a> {
         Self { path, render }
     }
 
-    pub fn prepare(&self, reports: &[Report], triple: &str) -> Result<Pending> {
+    pub fn prepare(&self, reports: &[Report], triple: &str, _source: &Source) -> Result<Pending> {
         let mut declarations = Vec::new();
         for report in reports {
             let mut known = HashSet::new();

@@ -11,6 +11,7 @@ pub mod function;
 mod import;
 pub mod interface;
 mod ir;
+mod limits;
 mod marks;
 mod names;
 mod options;

@@ -187,7 +187,7 @@ impl<'ctx> Unit<'ctx> {
     }
 
     /// Drops the input's own definitions, which the user's build provides.
-    pub fn keep_only(&self, reports: &[Report]) -> Result<()> {
+    pub fn keep_only(&self, reports: &[Report], _options: &Options) -> Result<()> {
         let module = &self.module;
         let functions = || reports.iter().flat_map(|report| &report.functions);
         let is_generated = |name: &str| {

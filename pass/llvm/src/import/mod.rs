@@ -62,7 +62,7 @@ pub use tactics::ASSEMBLY;
 
 use crate::function::Extra;
 use crate::ir::{Layout, Type, Value};
-use crate::options::Limits;
+use crate::limits::Limits;
 use crate::rule::Rule;
 use crate::signature::Signature;
 use crate::{Error, Location, Result};

@@ -1,0 +1,81 @@
+//! The driver's main job: from the inputs to code, headers and a list of dependencies.
+
+use std::io::Write;
+use std::path::PathBuf;
+
+use crout_llvm::plans::Plans;
+use crout_llvm::unit::{Session, Unit};
+use crout_llvm::{Error, Purpose, Result, Summary};
+
+use crate::cli::{Compile, Source};
+use crate::header::Header;
+use crate::output::{Destination, Pending};
+use crate::{depfile, input};
+
+pub fn compile(source: &Source, arguments: &Compile) -> Result<()> {
+    let destination = Destination::choose(arguments, source);
+    let headers: Vec<Header<'_>> = arguments.headers.iter().map(|path| Header::choose(path)).collect();
+    let session = Session::default();
+    let (unit, Summary { kernels: mut reports, blocks, .. }, dependencies) =
+        differentiate(&session, source, Purpose::Generate)?;
+    if arguments.only_generated {
+        if let Some(block) = blocks.first() {
+            return Err(Error::invalid(format_args!(
+                "--only-generated would leave out the function around the marked block {}",
+                block.place
+            ))
+            .help(
+                "compile this file with the driver or the plugin, or make the block a function and mark that",
+            ));
+        }
+        if reports.iter().any(|report| report.is_private) {
+            return Err(Error::invalid(
+                "--only-generated would leave out the functions that call through crout.hpp",
+            )
+            .help("compile this file with the driver or the plugin"));
+        }
+        unit.keep_only(&reports, &source.options)?;
+    }
+    reports.retain(|report| !report.is_private);
+    if reports.is_empty() && !headers.is_empty() {
+        return Err(Error::invalid(
+            "--header has nothing to declare: the functions for marked blocks and for crout.hpp are private",
+        )
+        .help("drop --header"));
+    }
+    // No header is replaced unless the code is.
+    let mut headers: Vec<Pending> = headers
+        .iter()
+        .map(|header| header.prepare(&reports, &unit.triple(), source))
+        .collect::<Result<_>>()?;
+    if let Some((path, output)) = arguments.depfile.as_ref().zip(arguments.output.as_ref()) {
+        headers.push(Pending::new(path, depfile::rule(output, &dependencies).as_bytes())?);
+    }
+    destination.write(&unit, source)?;
+    headers.into_iter().try_for_each(Pending::commit)
+}
+
+/// Reads and links the inputs, and adds the Jacobian functions. Gives the files that were read, too.
+pub fn differentiate<'s>(
+    session: &'s Session,
+    source: &Source,
+    purpose: Purpose,
+) -> Result<(Unit<'s>, Summary, Vec<PathBuf>)> {
+    let specs = source.specs()?;
+    let mut options = source.options.clone();
+    options.plans = options.plan.as_ref().map(|path| Plans::parse(path, std::fs::read(path))).transpose()?;
+    let mut loaded = input::load(session, source)?;
+    loaded.dependencies.extend(options.plan.clone());
+    let summary = loaded.unit.differentiate(&specs, &options, loaded.libraries, purpose)?;
+    if summary.is_empty() {
+        return Err(input::nothing_marked());
+    }
+    _ = write!(std::io::stderr(), "{}", summary.notices);
+    if source.options.stats {
+        _ = write!(std::io::stderr(), "{summary}");
+    }
+    if loaded.has_added_line_tables {
+        loaded.unit.strip_debug_info();
+    }
+    Ok((loaded.unit, summary, loaded.dependencies))
+}

@@ -1,0 +1,1 @@
+//! CMake and Cargo differentiate the function that the program runs.

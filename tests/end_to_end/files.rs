@@ -1,0 +1,1 @@
+//! The driver replaces only the files that it wrote.

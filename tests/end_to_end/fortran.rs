@@ -1,0 +1,1 @@
+//! Fortran beside the runtime of flang, and beside gfortran.

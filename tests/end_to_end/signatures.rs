@@ -1,0 +1,1 @@
+//! Generated headers keep the calling convention.
