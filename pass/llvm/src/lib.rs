@@ -2,6 +2,7 @@
 //!
 //! The driver comes in through [`unit`], and the plugin through [`run_in_host`].
 
+mod beside;
 mod block;
 mod call_marks;
 mod choices;
@@ -27,6 +28,7 @@ mod target;
 pub mod unit;
 mod uses;
 
+pub use beside::Beside;
 pub use choices::Product;
 pub use error::{Error, Kind, Location, Result, catching_panics};
 pub use import::{BitcodeSource, SMOOTH_FUNCTIONS, contiguous_descriptor};

@@ -8,6 +8,7 @@ use crout_graph::accumulate::{Layout, Style};
 use crout_graph::linearize::Propagation;
 use crout_graph::plan::{Order, Strategy};
 
+use crate::beside::Beside;
 use crate::choices::Choices;
 use crate::limits::Limits;
 use crate::plans::Plans;
@@ -48,6 +49,9 @@ pub struct Options {
     /// The processor to generate code for [default: what the kernel was compiled for]
     #[arg(long, value_name = "NAME|native", help_heading = "Generated code")]
     pub cpu: Option<String>,
+    /// The Fortran compiler that builds the rest of the program, whose names and layouts module data takes
+    #[arg(long, value_enum, value_name = "COMPILER", ignore_case = true, help_heading = "Generated code")]
+    pub beside: Option<Beside>,
     /// With `strict`, the kernel's own outputs match the original's bit for bit
     #[arg(long, value_enum, default_value = "default", ignore_case = true, help_heading = "Generated code")]
     fp: FpMode,

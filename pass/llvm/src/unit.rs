@@ -187,7 +187,8 @@ impl<'ctx> Unit<'ctx> {
     }
 
     /// Drops the input's own definitions, which the user's build provides.
-    pub fn keep_only(&self, reports: &[Report], _options: &Options) -> Result<()> {
+    /// Gives notices for standard error.
+    pub fn keep_only(&self, reports: &[Report], options: &Options) -> Result<String> {
         let module = &self.module;
         let functions = || reports.iter().flat_map(|report| &report.functions);
         let is_generated = |name: &str| {
@@ -231,7 +232,10 @@ impl<'ctx> Unit<'ctx> {
         if reports.iter().any(|report| report.is_marked_in_fortran) {
             crate::marks::define_nothing(module, "crout_kernel_", Linkage::WeakAny);
         }
-        Ok(())
+        if options.beside == Some(crate::Beside::Gfortran) {
+            crate::beside::rename(module);
+        }
+        Ok(String::new())
     }
 
     /// IR is written as it stands; machine code comes after LLVM's optimiser.
