@@ -8,9 +8,14 @@ using Index = long;
 extern "C" {
 void *malloc(unsigned long);
 void free(void *);
-// Refuses the kernel, with this cause.
-void crout_model_refuses(const char *cause);
+void crout_model_refuses(const char *cause, const char *remedy = "write it out in plain loops and arithmetic");
 bool crout_model_is_strict();
+bool crout_model_is_beside_gfortran();
+// `value`, with the differential a dx + b dy + c dz + d dw in place of its own.
+double crout_model_linear(double value, double a, double x, double b, double y, double c, double z, double d, double w);
+float crout_model_linearf(float value, float a, float x, float b, float y, float c, float z, float d, float w);
+// Marks a path on which the real function stops the program. The generated function calls the original there.
+[[noreturn]] void crout_model_stops(const char *message);
 }
 
 // For a model that agrees with the real function only to rounding.

@@ -22,3 +22,10 @@ pub fn rename(module: &Module<'_>) {
         }
     }
 }
+
+/// The module flag that tells the models to give the values of gfortran's runtime.
+const FLAG: &str = "crout.beside.gfortran";
+
+pub fn is_beside_gfortran(module: &Module<'_>) -> bool {
+    module.get_flag(FLAG).is_some()
+}
