@@ -35,7 +35,7 @@ pub use import::{BitcodeSource, SMOOTH_FUNCTIONS, contiguous_descriptor};
 pub use names::is_rust_symbol;
 pub use options::Options;
 pub use pipeline::{Purpose, run_in_host};
-pub use report::{Explained, Report, Summary};
+pub use report::*;
 pub use target::{Processor, architecture, host_triple, is_gpu};
 
 /// The major version of LLVM that Crout is built for.

@@ -39,6 +39,9 @@ pub struct Options {
     /// The contents of `plan`, which the driver or the plugin reads.
     #[arg(skip)]
     pub plans: Option<Plans>,
+    /// The function that a check calls first, which the driver sets from `--init`.
+    #[arg(skip)]
+    pub init: Option<String>,
     /// Turn constant propagation off, to see what it is worth
     #[arg(long, help_heading = "Elimination")]
     no_constants: bool,
@@ -52,6 +55,9 @@ pub struct Options {
     /// The Fortran compiler that builds the rest of the program, whose names and layouts module data takes
     #[arg(long, value_enum, value_name = "COMPILER", ignore_case = true, help_heading = "Generated code")]
     pub beside: Option<Beside>,
+    /// Take the input's weak definitions for the ones that the program runs
+    #[arg(long, help_heading = "Generated code")]
+    pub trust_weak: bool,
     /// With `strict`, the kernel's own outputs match the original's bit for bit
     #[arg(long, value_enum, default_value = "default", ignore_case = true, help_heading = "Generated code")]
     fp: FpMode,
