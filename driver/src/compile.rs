@@ -9,12 +9,15 @@ use crout_llvm::{Error, Purpose, Result, Summary};
 
 use crate::cli::{Compile, Source};
 use crate::header::Header;
-use crate::output::{Destination, Pending};
+use crate::output::{Destination, Kind, Pending, claim};
 use crate::{depfile, input};
 
 pub fn compile(source: &Source, arguments: &Compile) -> Result<()> {
     let destination = Destination::choose(arguments, source);
     let headers: Vec<Header<'_>> = arguments.headers.iter().map(|path| Header::choose(path)).collect();
+    let declarations = arguments.headers.iter().map(|path| (path.as_path(), Kind::Header));
+    let rule = arguments.depfile.as_deref().map(|path| (path, Kind::Depfile));
+    claim(source, destination.file().into_iter().chain(declarations).chain(rule))?;
     let session = Session::default();
     let (unit, Summary { kernels: mut reports, blocks, .. }, dependencies) =
         differentiate(&session, source, Purpose::Generate)?;

@@ -1,11 +1,12 @@
 //! Bitcode inside objects, archives and rlibs.
 
 use std::cell::OnceCell;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use crout_llvm::{BitcodeSource, Error, Result, is_rust_symbol};
+use crout_llvm::{BitcodeSource, Error, Result, architecture, host_triple, is_rust_symbol};
 use object::read::archive::ArchiveFile;
-use object::{FileKind, Object, ObjectSection};
+use object::read::macho::{FatArch, MachOFatFile32, MachOFatFile64};
+use object::{Architecture, FileKind, Object, ObjectSection};
 use rustc_hash::FxHashMap;
 
 use crate::cli::Source;
@@ -14,32 +15,115 @@ use crate::frontend;
 /// Where `-fembed-bitcode`, rustc and `-ffat-lto-objects` put it.
 const SECTIONS: [&str; 3] = [".llvmbc", ".llvm.lto", "__bitcode"];
 
-pub fn is_container(contents: &[u8]) -> bool {
-    FileKind::parse(contents).is_ok() || contents.starts_with(b"\x7fELF") || contents.starts_with(b"!<arch>")
+/// Plain, or in the wrapper that Apple's targets use.
+pub fn is_bitcode(contents: &[u8]) -> bool {
+    contents.starts_with(b"BC\xc0\xde") || contents.starts_with(&[0xde, 0xc0, 0x17, 0x0b])
 }
 
-pub fn bitcode_in(contents: &[u8], name: &str) -> Result<Vec<Vec<u8>>> {
-    let damaged = |error| Error::invalid(format_args!("`{name}` is damaged or truncated: {error}"));
-    let members = match contents.starts_with(b"!<arch>") {
-        true => ArchiveFile::parse(contents)
-            .and_then(|archive| archive.members().map(|member| member?.data(contents)).collect()),
-        false => object::File::parse(contents).map(|_| vec![contents]),
-    };
-    let modules: Vec<Vec<u8>> = members.map_err(damaged)?.into_iter().filter_map(bitcode_of).collect();
-    if modules.is_empty() {
+/// By its first bytes alone, so that a truncated one counts.
+pub fn is_object(contents: &[u8]) -> bool {
+    // The magic numbers of some formats are letters, which may also start a text.
+    let is_known = contents.contains(&0) && FileKind::parse(contents).is_ok();
+    (is_known || contents.starts_with(b"\x7fELF") || contents.starts_with(b"\0asm")) && !is_archive(contents)
+}
+
+fn is_archive(contents: &[u8]) -> bool {
+    contents.starts_with(b"!<arch>") || contents.starts_with(b"!<thin>")
+}
+
+pub fn is_container(contents: &[u8]) -> bool {
+    is_object(contents) || is_archive(contents)
+}
+
+/// What an object, an archive or a universal binary holds.
+#[derive(Default)]
+pub struct Unpacked {
+    pub modules: Vec<Vec<u8>>,
+    /// The files that a thin archive refers to.
+    pub files: Vec<PathBuf>,
+    /// The members that have no bitcode.
+    pub skipped: Vec<String>,
+}
+
+/// `target` chooses among the architectures of a universal binary.
+pub fn unpack(contents: &[u8], path: &Path, name: &str, target: Option<&str>) -> Result<Unpacked> {
+    let mut unpacked = Unpacked::default();
+    unpacked.add(contents, path, name, target)?;
+    if unpacked.modules.is_empty() {
         return Err(Error::invalid(format_args!("`{name}` holds machine code but no bitcode"))
             .help("compile it with clang -fembed-bitcode, -flto or -emit-llvm, or rustc -C embed-bitcode=yes; or give the source file"));
     }
-    Ok(modules)
+    Ok(unpacked)
+}
+
+impl Unpacked {
+    fn add(&mut self, contents: &[u8], path: &Path, name: &str, target: Option<&str>) -> Result<()> {
+        let damaged = |error| Error::invalid(format_args!("`{name}` is damaged or truncated: {error}"));
+        if let Some(module) = bitcode_of(contents) {
+            self.modules.push(module);
+        } else if is_archive(contents) {
+            for member in ArchiveFile::parse(contents).map_err(damaged)?.members() {
+                let member = member.map_err(damaged)?;
+                let own = String::from_utf8_lossy(member.name());
+                let (name, file) = (format!("{name}({own})"), path.with_file_name("").join(&*own));
+                if member.is_thin() {
+                    let data = std::fs::read(&file)
+                        .map_err(|error| Error::invalid(format_args!("cannot read `{name}`: {error}")))?;
+                    if !self.files.contains(&file) {
+                        self.files.push(file.clone());
+                        self.add(&data, &file, &name, target)?;
+                    }
+                } else if !own.contains(".rmeta") {
+                    self.add(member.data(contents).map_err(damaged)?, path, &name, target)?;
+                }
+            }
+        } else if let Some(slices) = slices(contents).map_err(damaged)? {
+            let wanted = match architecture(&target.map_or_else(host_triple, str::to_owned)) {
+                "x86_64" => Architecture::X86_64,
+                "aarch64" | "arm64" | "arm64e" => Architecture::Aarch64,
+                _ => Architecture::Unknown,
+            };
+            let slice =
+                slices.iter().find(|slice| slices.len() == 1 || slice.0 == wanted).ok_or_else(|| {
+                    Error::invalid(format_args!(
+                        "`{name}` is a universal binary with nothing for this target"
+                    ))
+                    .help("choose one of its architectures with --target")
+                })?;
+            if slice.1.len() < contents.len() {
+                self.add(slice.1, path, name, target)?;
+            }
+        } else {
+            if is_object(contents) && !contents.starts_with(b"\0asm") {
+                object::File::parse(contents).map_err(damaged)?;
+            }
+            self.skipped.push(name.to_owned());
+        }
+        Ok(())
+    }
+}
+
+type Slices<'a> = Vec<(Architecture, &'a [u8])>;
+
+/// The parts of a universal binary; `None` for any other file.
+fn slices(contents: &[u8]) -> object::Result<Option<Slices<'_>>> {
+    fn all<'a>(parts: &[impl FatArch], contents: &'a [u8]) -> object::Result<Slices<'a>> {
+        parts.iter().map(|part| Ok((part.architecture(), part.data(contents)?))).collect()
+    }
+    match FileKind::parse(contents) {
+        Ok(FileKind::MachOFat32) => all(MachOFatFile32::parse(contents)?.arches(), contents).map(Some),
+        Ok(FileKind::MachOFat64) => all(MachOFatFile64::parse(contents)?.arches(), contents).map(Some),
+        _ => Ok(None),
+    }
 }
 
 fn bitcode_of(member: &[u8]) -> Option<Vec<u8>> {
-    if member.starts_with(b"BC") {
+    if is_bitcode(member) {
         return Some(member.to_vec());
     }
     let file = object::File::parse(member).ok()?;
-    let data = SECTIONS.iter().find_map(|name| file.section_by_name(name))?.data().ok()?;
-    data.starts_with(b"BC").then(|| data.to_vec())
+    let mut sections = SECTIONS.iter().filter_map(|name| file.section_by_name(name)?.data().ok());
+    sections.find(|data| is_bitcode(data)).map(<[u8]>::to_vec)
 }
 
 /// Looks symbols up in the Rust libraries at hand. They are opened when the first body is missing.

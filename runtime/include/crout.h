@@ -25,14 +25,20 @@
 
 #ifdef __clang__
 
-/* Each mark brings a pointer to this function into the object file, and the pass defines it. */
+/* Each mark brings a pointer to this function into the object file, and the pass defines it.
+ * Nothing uses the pointer, so it has to be retained, or --gc-sections would drop it. */
 #define CROUT_NO_PASS_ CROUT_KERNEL_needs_the_crout_pass__compile_with_fpass_plugin_or_run_the_crout_driver
+#if __has_attribute(retain)
+#define CROUT_RETAINED_ __attribute__((used, retain))
+#else
+#define CROUT_RETAINED_ __attribute__((used))
+#endif
 
 #ifdef __cplusplus
 extern "C" void CROUT_NO_PASS_(void);
 extern "C++" {
 template <int> struct crout_mark_ { static void (*const witness)(void); };
-template <int N> __attribute__((used)) void (*const crout_mark_<N>::witness)(void) = CROUT_NO_PASS_;
+template <int N> CROUT_RETAINED_ void (*const crout_mark_<N>::witness)(void) = CROUT_NO_PASS_;
 template <class T, T function> struct crout_keep_ { static T const pointer; };
 template <class T, T function> __attribute__((used)) T const crout_keep_<T, function>::pointer = function;
 template <class T> T crout_decay_(T);
@@ -43,6 +49,13 @@ template <class T> T crout_decay_(T);
 #else
 void CROUT_NO_PASS_(void);
 #define CROUT_WITNESS_ &(void (*)(void)){CROUT_NO_PASS_}
+/* That literal cannot be retained. So every file retains a weak reference, which any mark in it makes strong. */
+#if defined(__ELF__) && !defined(__AMDGPU__) && !defined(__NVPTX__)
+#define CROUT_QUOTE_(name) #name
+#define CROUT_SYMBOL_(name) CROUT_QUOTE_(name)
+static void crout_weak_(void) __attribute__((weakref(CROUT_SYMBOL_(CROUT_NO_PASS_))));
+static void (*const crout_witness_)(void) CROUT_RETAINED_ = crout_weak_;
+#endif
 #define CROUT_JOIN_(a, b) a##b
 #define CROUT_KEEP_AT_(name, line) static void (*const CROUT_JOIN_(name, line))(void) __attribute__((used))
 #define CROUT_KEEP_(function) CROUT_KEEP_AT_(crout_keep_##function, __LINE__) = (void (*)(void))function;

@@ -49,6 +49,9 @@ pub struct Source {
     /// The target to compile for [default: the input's, or this machine]
     #[arg(long, value_name = "TRIPLE")]
     pub target: Option<String>,
+    /// Replace output files even if Crout did not write them
+    #[arg(long)]
+    pub overwrite: bool,
     /// Flags for the frontend that compiles a source file
     #[arg(last = true, value_name = "FRONTEND FLAGS")]
     pub frontend_flags: Vec<OsString>,

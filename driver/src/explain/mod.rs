@@ -9,10 +9,11 @@ use crout_llvm::unit::Session;
 
 use crate::cli::{Pages, Source};
 use crate::input;
-use crate::output::{Pending, spare_sources, to_stdout};
+use crate::output::{Kind, Pending, claim, to_stdout};
 
 pub fn explain(source: &Source, pages: &Pages) -> Result<()> {
-    spare_sources(source, pages.output.iter().chain(&pages.dot));
+    let files = [(&pages.output, Kind::Page), (&pages.dot, Kind::Graph)];
+    claim(source, files.into_iter().filter_map(|(path, kind)| Some((path.as_deref()?, kind))))?;
     if source.options.plan.is_some() {
         crate::cli::usage_error("`crout explain` shows the search's own plan, so it takes no --plan");
     }

@@ -1,5 +1,6 @@
 //! `crout tune`: compiles a spread of plans, checks and times each here, and saves the fastest.
 
+mod record;
 mod variations;
 
 use std::path::Path;
@@ -10,8 +11,8 @@ use crout_llvm::{Error, Options, Purpose, Result, Summary};
 
 use crate::check::{Compiled, fastest_times};
 use crate::cli::{Sampling, Source, usage_error};
-use crate::output::{Pending, spare_sources, to_stdout};
 use crate::{embedded, input};
+use record::Record;
 use variations::STAGES;
 
 /// A challenger must take at most this share of the time, or noise would choose.
@@ -31,16 +32,12 @@ struct Tuner<'a> {
 }
 
 pub fn tune(source: &Source, sampling: &Sampling, output: &Path) -> Result<()> {
-    spare_sources(source, [output.to_owned()].iter());
     if source.options.plan.is_some() || !source.options.searches() {
         usage_error(
             "`crout tune` makes a new plan by searching, so it takes neither --plan nor a fixed --order",
         );
     }
-    // A path that cannot be written should not cost the user the whole search.
-    if !output.exists() || output.is_dir() {
-        Pending::new(output, b"")?;
-    }
+    let mut record = Record::open(source, output)?;
     let session = Session::default();
     let tuner =
         Tuner { source, sampling, bitcode: input::load(&session, source)?.unit.write(Format::Bitcode)? };
@@ -50,15 +47,11 @@ pub fn tune(source: &Source, sampling: &Sampling, output: &Path) -> Result<()> {
         return Err(Error::invalid("there is no generated function to tune")
             .help("name a kernel with --kernel or mark one; a marked block runs only inside its function"));
     }
-    // One file may serve a project whose sources are tuned one at a time.
-    let earlier = output.is_file().then(|| Plans::parse(output, std::fs::read(output)));
-    let mut tuned = earlier.and_then(Result::ok).unwrap_or_default();
-    for symbol in &symbols {
+    let outcome = symbols.iter().try_for_each(|symbol| {
         default.compiled.verify(&default.summary, symbol, sampling)?;
-        let plan = tuner.tune_function(symbol, &default)?;
-        tuned.0.insert(symbol.clone(), plan);
-    }
-    Pending::new(output, tuned.to_text().as_bytes())?.commit()
+        tuner.tune_function(symbol, &default, &mut record)
+    });
+    record.close().and(outcome)
 }
 
 impl Build {
@@ -88,11 +81,10 @@ impl Tuner<'_> {
     }
 
     /// Changes one choice at a time, and keeps what wins.
-    fn tune_function(&self, symbol: &str, default: &Build) -> Result<Plan> {
+    fn tune_function(&self, symbol: &str, default: &Build, record: &mut Record<'_>) -> Result<()> {
         let usual = default.plans();
         let mut best: Option<(Plan, Build)> = None;
-        let say = |line: String| to_stdout(format!("{line}\n").as_bytes());
-        say(format!("{symbol}, for {}", usual.0[symbol].cpu))?;
+        record.say(&format!("{symbol}, for {}", usual.0[symbol].cpu))?;
         for stage in STAGES {
             let (start, holder) =
                 best.as_ref().map_or((&usual.0[symbol], default), |(plan, build)| (plan, build));
@@ -122,28 +114,35 @@ impl Tuner<'_> {
                 symbol,
                 [holder].into_iter().chain(challengers.iter().map(|challenger| &challenger.2)),
             )?;
-            for ((name, ..), time) in challengers.iter().zip(&times[1..]) {
-                say(format!("  {name}: {time:.1} ns, against {:.1}", times[0]))?;
-            }
+            let lines = challengers
+                .iter()
+                .zip(&times[1..])
+                .map(|((name, ..), time)| format!("  {name}: {time:.1} ns, against {:.1}", times[0]));
+            let report = Vec::from_iter(lines).join("\n");
             let fastest = challengers.into_iter().zip(&times[1..]).min_by(|a, b| a.1.total_cmp(b.1));
             best = fastest
                 .filter(|(_, time)| **time < MARGIN * times[0])
                 .map(|((_, plan, build), _)| (plan, build))
                 .or(best);
+            // Until a challenger wins, an earlier run's plan for this function is the better one to have.
+            match &best {
+                Some((plan, _)) => record.keep(symbol, plan)?,
+                None if !record.has(symbol) => record.keep(symbol, &usual.0[symbol])?,
+                None => {}
+            }
+            record.say(&report)?;
         }
         // The best of many looks better than it is, so it has to win afresh.
-        if let Some((plan, build)) = best
+        if let Some((_, build)) = best
             && let [before, after] = self.time(symbol, [default, &build].into_iter())?[..]
             && after < MARGIN * before
         {
-            say(format!(
-                "  tuned: {after:.1} ns, against the default's {before:.1} ({:.2}x)",
-                before / after
-            ))?;
-            return Ok(plan);
+            let gain = before / after;
+            return record
+                .say(&format!("  tuned: {after:.1} ns, against the default's {before:.1} ({gain:.2}x)"));
         }
-        say("  tuned: nothing beats the default, which is kept".to_owned())?;
-        Ok(usual.0[symbol].clone())
+        record.keep(symbol, &usual.0[symbol])?;
+        record.say("  tuned: nothing beats the default, which is kept")
     }
 
     fn time<'b>(&self, symbol: &str, builds: impl Iterator<Item = &'b Build>) -> Result<Vec<f64>> {

@@ -58,6 +58,22 @@ impl Plans {
         }
     }
 
+    /// What would be lost if a file with these contents were read and written again.
+    pub fn objection_to_rewriting(contents: &[u8]) -> Option<String> {
+        let keys = match serde_json::from_slice::<BTreeMap<String, serde_json::Value>>(contents) {
+            Ok(keys) => keys,
+            Err(error) => return Some(format!("it is not a plan, or is a damaged one ({error})")),
+        };
+        match keys.get("crout-plan") {
+            None => Some("it is not a plan that Crout wrote".to_owned()),
+            Some(format) if *format != FORMAT => {
+                Some(format!("it is a plan of format {format}, and this Crout writes format {FORMAT}"))
+            }
+            Some(_) => (keys.len() != 2 || Self::parse(Path::new(""), Ok(contents.to_vec())).is_err())
+                .then(|| "it is a damaged plan, or has entries that this Crout does not know".to_owned()),
+        }
+    }
+
     pub fn to_text(&self) -> String {
         serde_json::to_string_pretty(&File { crout_plan: FORMAT, functions: &self.0 })
             .expect("a plan is plain data")

@@ -1,5 +1,7 @@
 //! Writes results, each file whole or not at all.
 
+mod owner;
+
 use std::io::{IsTerminal, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
@@ -9,7 +11,7 @@ use crout_llvm::{Error, Result};
 use tempfile::{NamedTempFile, TempDir};
 
 use crate::cli::{Compile, Source, usage_error};
-use crate::frontend::Language;
+pub use owner::{Kind, claim};
 
 pub struct Destination {
     /// `None` for standard output.
@@ -28,18 +30,17 @@ impl Destination {
             .as_ref()
             .is_none_or(|path| path.metadata().is_ok_and(|found| !found.is_file() && !found.is_dir()));
         let format = match extension {
-            "bc" | "s" | "ptx" | "o" | "so" if arguments.text => {
+            "bc" | "s" | "ptx" | "o" | "obj" | "so" if arguments.text => {
                 usage_error(format_args!("-S writes IR text, but the output ends in .{extension}"))
             }
             "ll" => Format::Text,
             "bc" => Format::Bitcode,
             "s" | "ptx" => Format::Assembly,
-            "o" | "so" => Format::Object,
+            "o" | "obj" | "so" => Format::Object,
             _ if arguments.text => Format::Text,
             _ if is_device => Format::Bitcode,
             _ => usage_error("the output's name must end in .bc, .ll, .s, .ptx, .o or .so"),
         };
-        spare_sources(source, path.iter().chain(&arguments.headers).chain(&arguments.depfile));
         let is_wanted = arguments.output.is_some()
             || arguments.text
             || !source.options.stats && arguments.headers.is_empty();
@@ -49,26 +50,42 @@ impl Destination {
         Self { is_shared_library: extension == "so", path, format, is_wanted }
     }
 
+    /// The file to be written, if any, for [`claim`].
+    pub fn file(&self) -> Option<(&Path, Kind)> {
+        let kind = match self.format {
+            Format::Text => Kind::Ir,
+            Format::Assembly => Kind::Assembly,
+            Format::Bitcode | Format::Object => Kind::Binary,
+        };
+        Some((self.path.as_deref()?, kind))
+    }
+
     pub fn write(&self, unit: &Unit<'_>, source: &Source) -> Result<()> {
         let Some(path) = &self.path else {
             return if self.is_wanted { to_stdout(&unit.write(self.format)?) } else { Ok(()) };
         };
-        let contents = if self.is_shared_library {
+        let mut contents = if self.is_shared_library {
             crate::link::shared_library(unit, source)?
         } else {
             unit.write(self.format)?
         };
+        if self.format == Format::Assembly {
+            contents.extend(owner::ASSEMBLY_NOTE.bytes());
+        }
         Pending::new(path, &contents)?.commit()
     }
 }
 
-pub fn spare_sources<'a>(source: &Source, outputs: impl Iterator<Item = &'a PathBuf>) {
-    let real = |path: &PathBuf| path.canonicalize().ok();
-    let sources: Vec<PathBuf> =
-        source.inputs.iter().filter(|input| Language::of(input).is_some()).filter_map(real).collect();
-    if outputs.filter_map(real).any(|output| sources.contains(&output)) {
-        usage_error("the output would overwrite a source file");
+/// The file that a write to this path reaches, through any symbolic links. It need not exist yet.
+pub fn resolve(path: &Path) -> PathBuf {
+    const MOST_LINKS: usize = 40;
+    let mut path = Path::new(".").join(path);
+    for _ in 0..MOST_LINKS {
+        let Ok(target) = path.read_link() else { break };
+        path = path.with_file_name("").join(target);
     }
+    let in_real_folder = || Some(path.parent()?.canonicalize().ok()?.join(path.file_name()?));
+    in_real_folder().unwrap_or(path)
 }
 
 pub fn to_stdout(contents: &[u8]) -> Result<()> {
@@ -95,8 +112,7 @@ pub struct Pending {
 
 impl Pending {
     pub fn new(path: &Path, contents: &[u8]) -> Result<Self> {
-        // Through a symbolic link, the file that it names is replaced.
-        let real = path.canonicalize().unwrap_or_else(|_| Path::new(".").join(path));
+        let real = resolve(path);
         let write = || {
             if path.metadata().is_ok_and(|found| !found.is_file()) {
                 return std::fs::write(path, contents).map(|()| None);

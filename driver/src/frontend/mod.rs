@@ -1,0 +1,282 @@
+//! Calls the compiler of each language to turn a source file into bitcode.
+
+mod language;
+mod rust;
+
+use std::ffi::OsString;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+use crout_llvm::{Error, Processor, Result, SMOOTH_FUNCTIONS, architecture, host_triple, is_gpu};
+use tempfile::TempDir;
+
+use crate::cli::Source;
+use crate::{depfile, install};
+pub use language::{Language, extension};
+pub use rust::{rust_library_folders, rust_sysroot};
+
+/// Where in the scratch folder a compiler lists what it has read.
+const DEPENDENCIES: &str = "input.d";
+
+/// Compiles the source files of one run.
+pub struct Frontend<'a> {
+    source: &'a Source,
+    /// Shared by all the files, so that a Fortran file finds the modules of those before it.
+    scratch: TempDir,
+    files_read: Vec<PathBuf>,
+}
+
+/// One file, and all that decides what it means.
+#[derive(Clone)]
+struct Job {
+    path: PathBuf,
+    language: Language,
+    /// `None` for this machine.
+    target: Option<String>,
+    flags: Vec<OsString>,
+}
+
+impl<'a> Frontend<'a> {
+    pub fn new(source: &'a Source) -> Result<Self> {
+        Ok(Self { source, scratch: crate::output::scratch()?, files_read: Vec::new() })
+    }
+
+    pub fn files_read(self) -> Vec<PathBuf> {
+        self.files_read
+    }
+
+    /// The bitcode of a file, or `None` if nothing says that it is source.
+    pub fn compile(&mut self, path: &Path) -> Result<Option<Vec<u8>>> {
+        let Source { frontend_flags: flags, target, .. } = self.source;
+        let Some(language) = Language::chosen(path, flags) else { return Ok(None) };
+        let job = Job { path: path.to_owned(), language, target: target.clone(), flags: flags.clone() };
+        self.run(&job, self.fallbacks(&job)).map(Some)
+    }
+
+    /// Other readings of a file, which are tried only if it does not compile as it stands.
+    fn fallbacks(&self, job: &Job) -> Vec<Job> {
+        let mut jobs = vec![job.clone()];
+        if extension(&job.path) == "h" && language::named_in(&job.flags).is_none() {
+            jobs.push(Job { language: Language::Cpp, ..job.clone() });
+        }
+        // `--cpu` must not change what the source means. But intrinsics may mean nothing without it.
+        if let Some(cpu) = self.source.options.cpu.as_deref().filter(|_| !is_gpu(&job.triple())) {
+            jobs.extend(jobs.clone().into_iter().map(|mut job| {
+                job.flags.insert(0, job.processor_flag(cpu).into());
+                job
+            }));
+        }
+        jobs.split_off(1)
+    }
+
+    fn run(&mut self, job: &Job, fallbacks: Vec<Job>) -> Result<Vec<u8>> {
+        let (bitcode, name) = (self.scratch.path().join("input.bc"), job.path.display());
+        _ = std::fs::remove_file(&bitcode);
+        let command = |job: &Job| -> Result<Command> {
+            let mut command = self.command(job)?;
+            command.arg("-o").arg(&bitcode).stdin(Stdio::null());
+            Ok(command)
+        };
+        let mut is_done = false;
+        for attempt in [job].into_iter().chain(&fallbacks).filter(|_| !fallbacks.is_empty()) {
+            if let Some(output) = command(attempt)?.output().ok().filter(|output| output.status.success()) {
+                _ = std::io::stderr().write_all(&output.stderr);
+                is_done = true;
+                break;
+            }
+        }
+        if !is_done {
+            job.language.run(&mut command(job)?, &format!("compile `{name}`"))?;
+        }
+        self.files_read.extend(match job.language {
+            Language::Fortran => depfile::fortran_files(&job.path, &job.flags),
+            _ => depfile::prerequisites(
+                &std::fs::read_to_string(self.scratch.path().join(DEPENDENCIES)).unwrap_or_default(),
+            ),
+        });
+        std::fs::read(&bitcode).map_err(|_| {
+            Error::invalid(format_args!("the frontend wrote no bitcode for `{name}`"))
+                .help("check the flags after `--`")
+        })
+    }
+
+    /// The command that compiles one source file to bitcode, without the name of its output.
+    fn command(&self, job: &Job) -> Result<Command> {
+        let (options, scratch) = (&self.source.options, self.scratch.path());
+        if let Some(cpu) = &options.cpu {
+            Processor::named(&job.triple(), cpu)?;
+        }
+        let mut command = job.compiler();
+        // A callee with a rule must not be inlined.
+        let (is_optimised, has_rules) = (has_flag(&job.flags, &["-O"]), !options.rules.is_empty());
+        match job.language {
+            Language::Rust => {
+                rust::add_flags(&mut command, job, self.source);
+                command.arg(format!("--emit=dep-info={}", scratch.join(DEPENDENCIES).display()));
+            }
+            Language::Fortran => {
+                // These come first, because the user's folders may hold another compiler's modules.
+                command.arg("-I").arg(scratch).arg("-I").arg(marks_module(job, scratch)?);
+                command.arg("-module-dir").arg(scratch);
+                command.args(["-mllvm", "-inline-threshold=-1000000"].iter().filter(|_| has_rules));
+            }
+            Language::C | Language::Cpp => {
+                command.arg("-MD").arg("-MF").arg(scratch.join(DEPENDENCIES));
+                if job.target.is_some() && !has_c_library(job) {
+                    command
+                        .args(["-nostdlibinc", "-isystem"])
+                        .arg(install::include_dir()?.join("freestanding"));
+                }
+                command.arg("-I").arg(install::include_dir()?);
+                // The import needs no optimiser, and without one every message finds its line.
+                // But to match its outputs bit for bit, it has to see the kernel as that will run.
+                if has_rules || !is_optimised && !options.is_strict() {
+                    command.args(["-Xclang", "-disable-llvm-passes"]);
+                }
+                // Once inlined, these could not be told from the user's own branches.
+                for (symbol, _) in SMOOTH_FUNCTIONS.iter().filter(|_| job.language == Language::Cpp) {
+                    command.arg("-mllvm").arg(format!("-force-attribute={symbol}:noinline"));
+                }
+            }
+        }
+        if job.language != Language::Rust {
+            command.args(["-c", "-emit-llvm", "-gline-tables-only"]).args((!is_optimised).then_some("-O2"));
+            // Windows has no such choice, and clang refuses the flag for MSVC.
+            command.args(
+                (!["windows", "win32"].iter().any(|system| job.triple().contains(system))).then_some("-fPIC"),
+            );
+            command.args(job.gpu_flags(options.cpu.as_deref())).args(job.language_flags()?);
+        }
+        // A name that starts with a dash would be taken for a flag.
+        let is_dashed = job.path.as_os_str().as_encoded_bytes().starts_with(b"-");
+        command
+            .arg(Path::new(if is_dashed { "." } else { "" }).join(&job.path))
+            .args(job.flags_without_language());
+        Ok(command)
+    }
+}
+
+impl Job {
+    fn triple(&self) -> String {
+        self.target.clone().unwrap_or_else(host_triple)
+    }
+
+    fn compiler(&self) -> Command {
+        let mut command = self.language.compiler();
+        command.args(self.target.iter().map(|target| format!("--target={target}")));
+        command
+    }
+
+    fn processor_flag(&self, cpu: &str) -> String {
+        match architecture(&self.triple()) {
+            _ if self.language == Language::Rust => format!("-Ctarget-cpu={cpu}"),
+            "x86_64" | "i686" | "i386" | "nvptx" | "nvptx64" => format!("-march={cpu}"),
+            _ => format!("-mcpu={cpu}"),
+        }
+    }
+
+    /// Neither vendor has a processor that stands for all, so here the frontend has to be given one.
+    fn gpu_flags(&self, cpu: Option<&str>) -> Vec<String> {
+        let (triple, mut flags) = (self.triple(), Vec::new());
+        if !is_gpu(&triple) {
+            return flags;
+        }
+        let usual = if architecture(&triple) == "amdgcn" { "gfx90a" } else { "sm_70" };
+        let cpu = cpu.or((!has_flag(&self.flags, &["-march", "-mcpu"])).then_some(usual));
+        flags.extend(cpu.map(|cpu| self.processor_flag(cpu)));
+        if self.language.is_c_family() {
+            flags.push("-nogpulib".to_owned());
+            if triple.starts_with("nvptx") {
+                // With no CUDA installed, clang assumes a version of PTX that is too old for any current GPU.
+                let is_recent = cpu.is_some_and(|cpu| cpu.chars().filter(char::is_ascii_digit).count() > 2);
+                let version = if is_recent { "+ptx88" } else { "+ptx80" };
+                flags.extend(["-Xclang", "-target-feature", "-Xclang", version].map(String::from));
+            }
+        }
+        flags
+    }
+
+    /// Spells the language out, since the compilers know fewer extensions, and would precompile a header.
+    fn language_flags(&self) -> Result<Vec<String>> {
+        let named =
+            language::named_in(&self.flags).filter(|named| named.0 == self.language).map(|named| named.1);
+        let extension = extension(&self.path).to_lowercase();
+        let flags = match (self.language, named.as_deref()) {
+            (Language::Fortran, None) if ["f", "f90", "f95", "f03", "f08"].contains(&extension.as_str()) => {
+                vec![]
+            }
+            (Language::Fortran, name) => {
+                let is_fixed =
+                    language::is_fixed_form(&self.path) || name.is_some_and(|name| name.starts_with("f77"));
+                let has_macros =
+                    name.map_or(language::is_preprocessed(&self.path), |name| name.ends_with("-cpp-input"));
+                let mut flags = vec![if is_fixed { "-ffixed-form" } else { "-ffree-form" }];
+                flags.extend(if has_macros { &["-cpp", "-x", "f95-cpp-input"][..] } else { &["-x", "f95"] });
+                flags
+            }
+            (_, Some(name)) => vec!["-x", name],
+            _ if extension == "i" || extension == "ii" => vec![],
+            _ if extension.starts_with("cu") && is_gpu(&self.triple()) => {
+                return Err(Error::invalid(format_args!(
+                    "`{}` is CUDA, which Crout reads only as host code",
+                    self.path.display()
+                ))
+                .help("give the driver what `clang++ --cuda-device-only -c -emit-llvm` makes of it"));
+            }
+            _ if extension.starts_with("cu") => {
+                vec!["-x", "c++", "-D__CUDACC__", "-D__host__=", "-D__device__=", "-D__forceinline__=inline"]
+            }
+            (Language::C, _) => vec!["-x", "c"],
+            _ => vec!["-x", "c++"],
+        };
+        Ok(flags.into_iter().map(String::from).collect())
+    }
+
+    /// `-x` has an effect only before the file's name.
+    fn flags_without_language(&self) -> impl Iterator<Item = &OsString> {
+        let is_named = language::named_in(&self.flags).is_some();
+        let is_part = move |at: usize| {
+            is_named
+                && (self.flags[at].as_encoded_bytes().starts_with(b"-x")
+                    || at > 0 && self.flags[at - 1] == "-x")
+        };
+        (0..self.flags.len()).filter(move |&at| !is_part(at)).map(|at| &self.flags[at])
+    }
+}
+
+/// Whether the frontend finds the target's own headers.
+fn has_c_library(job: &Job) -> bool {
+    let mut command = job.compiler();
+    command.args(["-fsyntax-only", "-w", "-xc", "-include", "math.h", "/dev/null"]);
+    let is_path = |flag: &&OsString| {
+        let prefixes = ["--sysroot", "-isysroot", "-isystem", "-idirafter", "-I", "/"];
+        prefixes.iter().any(|prefix| flag.to_string_lossy().starts_with(prefix))
+    };
+    command.args(job.flags.iter().filter(is_path));
+    !is_gpu(&job.triple()) && command.output().is_ok_and(|output| output.status.success())
+}
+
+/// A folder with the module `crout`, which is compiled only for a file that may use it.
+fn marks_module(job: &Job, scratch: &Path) -> Result<PathBuf> {
+    let folder = scratch.join("marks");
+    let is_used = std::fs::read(&job.path)
+        .is_ok_and(|text| String::from_utf8_lossy(&text).to_lowercase().contains("crout"));
+    if is_used && std::fs::create_dir(&folder).is_ok() {
+        let mut command = job.compiler();
+        command
+            .args(["-fsyntax-only", "-module-dir"])
+            .arg(&folder)
+            .arg(install::include_dir()?.join("crout.f90"));
+        Language::Fortran.run(&mut command, "compile the module `crout`")?;
+    }
+    Ok(folder)
+}
+
+fn has_flag(flags: &[OsString], prefixes: &[&str]) -> bool {
+    flags.iter().any(|flag| prefixes.iter().any(|prefix| flag.to_string_lossy().starts_with(prefix)))
+}
+
+pub fn asks_for_debug_info(flags: &[OsString]) -> bool {
+    has_flag(flags, &["-g", "-Cdebuginfo", "debuginfo="])
+}
