@@ -5,14 +5,20 @@ use std::path::PathBuf;
 
 use crout_llvm::plans::Plans;
 use crout_llvm::unit::{Session, Unit};
-use crout_llvm::{Error, Purpose, Result, Summary};
+use crout_llvm::{Beside, Error, Purpose, Result, Summary};
 
 use crate::cli::{Compile, Source};
 use crate::header::Header;
 use crate::output::{Destination, Kind, Pending, claim};
-use crate::{depfile, input};
+use crate::{depfile, frontend, input};
 
 pub fn compile(source: &Source, arguments: &Compile) -> Result<()> {
+    if let (true, Some(database), Some(output)) =
+        (arguments.select_commands, &source.compile_commands, &arguments.output)
+    {
+        claim(source, [(output.as_path(), Kind::Commands)])?;
+        return frontend::cmake::select(&source.inputs[0], database, output);
+    }
     let destination = Destination::choose(arguments, source);
     let headers: Vec<Header<'_>> = arguments.headers.iter().map(|path| Header::choose(path)).collect();
     let declarations = arguments.headers.iter().map(|path| (path.as_path(), Kind::Header));
@@ -21,7 +27,8 @@ pub fn compile(source: &Source, arguments: &Compile) -> Result<()> {
     let session = Session::default();
     let (unit, Summary { kernels: mut reports, blocks, .. }, dependencies) =
         differentiate(&session, source, Purpose::Generate)?;
-    if arguments.only_generated {
+    // Flang's code for the rest of the input would clash with gfortran's.
+    if arguments.only_generated || source.options.beside == Some(Beside::Gfortran) {
         if let Some(block) = blocks.first() {
             return Err(Error::invalid(format_args!(
                 "--only-generated would leave out the function around the marked block {}",
@@ -37,7 +44,7 @@ pub fn compile(source: &Source, arguments: &Compile) -> Result<()> {
             )
             .help("compile this file with the driver or the plugin"));
         }
-        unit.keep_only(&reports, &source.options)?;
+        _ = write!(std::io::stderr(), "{}", unit.keep_only(&reports, &source.options)?);
     }
     reports.retain(|report| !report.is_private);
     if reports.is_empty() && !headers.is_empty() {

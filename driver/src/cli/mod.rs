@@ -49,6 +49,17 @@ pub struct Source {
     /// The target to compile for [default: the input's, or this machine]
     #[arg(long, value_name = "TRIPLE")]
     pub target: Option<String>,
+    /// Read each source file with the flags that this compile_commands.json has for it
+    #[arg(long, value_name = "FILE")]
+    pub compile_commands: Option<PathBuf>,
+    /// A flag of those commands that does not change what the kernel computes; may be repeated
+    #[arg(
+        long = "ignore-flag",
+        value_name = "FLAG",
+        allow_hyphen_values = true,
+        requires = "compile_commands"
+    )]
+    pub ignored_flags: Vec<String>,
     /// Replace output files even if Crout did not write them
     #[arg(long)]
     pub overwrite: bool,
@@ -77,6 +88,9 @@ pub struct Compile {
     /// Write the new functions alone, to link beside a build by another compiler
     #[arg(long)]
     pub only_generated: bool,
+    /// For the CMake package alone: the input is its request, and the output a smaller compile database
+    #[arg(long, hide = true, requires_all = ["output", "compile_commands"])]
+    pub select_commands: bool,
 }
 
 impl Source {

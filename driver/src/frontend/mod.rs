@@ -1,6 +1,7 @@
 //! Calls the compiler of each language to turn a source file into bitcode.
 
 mod language;
+mod recorded;
 mod rust;
 
 use std::ffi::OsString;
@@ -8,12 +9,14 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-use crout_llvm::{Error, Processor, Result, SMOOTH_FUNCTIONS, architecture, host_triple, is_gpu};
+use crout_llvm::{Beside, Error, Processor, Result, SMOOTH_FUNCTIONS, architecture, host_triple, is_gpu};
 use tempfile::TempDir;
 
 use crate::cli::Source;
 use crate::{depfile, install};
 pub use language::{Language, extension};
+use recorded::Build;
+pub use recorded::cmake;
 pub use rust::{rust_library_folders, rust_sysroot};
 
 /// Where in the scratch folder a compiler lists what it has read.
@@ -24,6 +27,7 @@ pub struct Frontend<'a> {
     source: &'a Source,
     /// Shared by all the files, so that a Fortran file finds the modules of those before it.
     scratch: TempDir,
+    build: Option<Build<'a>>,
     files_read: Vec<PathBuf>,
 }
 
@@ -39,19 +43,49 @@ struct Job {
 
 impl<'a> Frontend<'a> {
     pub fn new(source: &'a Source) -> Result<Self> {
-        Ok(Self { source, scratch: crate::output::scratch()?, files_read: Vec::new() })
+        let scratch = crate::output::scratch()?;
+        let build = source.compile_commands.as_ref().map(|path| Build::read(path, source, scratch.path()));
+        Ok(Self { source, build: build.transpose()?, scratch, files_read: Vec::new() })
     }
 
-    pub fn files_read(self) -> Vec<PathBuf> {
-        self.files_read
+    pub fn files_read(self) -> impl Iterator<Item = PathBuf> {
+        self.files_read.into_iter().chain(self.build.into_iter().flat_map(|build| build.files_read))
     }
 
     /// The bitcode of a file, or `None` if nothing says that it is source.
     pub fn compile(&mut self, path: &Path) -> Result<Option<Vec<u8>>> {
         let Source { frontend_flags: flags, target, .. } = self.source;
-        let Some(language) = Language::chosen(path, flags) else { return Ok(None) };
+        let language = Language::chosen(path, flags);
+        let is_for_build =
+            |build: &&mut Build<'_>| language.map_or_else(|| build.has(path), |own| own != Language::Rust);
+        if let Some(build) = self.build.as_mut().filter(is_for_build) {
+            let (modules, mut job) = build.jobs(path)?;
+            job.add(flags);
+            // A module that cannot be made may be one that a conditional leaves unused.
+            let failures: Vec<Error> =
+                modules.into_iter().filter_map(|module| self.make_module(module).err()).collect();
+            return self
+                .run(&job, Vec::new())
+                .map(Some)
+                .map_err(|error| failures.into_iter().next().unwrap_or(error));
+        }
+        let Some(language) = language else { return Ok(None) };
         let job = Job { path: path.to_owned(), language, target: target.clone(), flags: flags.clone() };
         self.run(&job, self.fallbacks(&job)).map(Some)
+    }
+
+    /// Has flang write the `.mod` files of a Fortran file that is not an input.
+    fn make_module(&mut self, job: Result<Job>) -> Result<()> {
+        let mut job = job?;
+        job.add(&self.source.frontend_flags);
+        self.files_read.extend(depfile::fortran_files(&job.path, &job.flags));
+        let output = self.command(&job)?.arg("-fsyntax-only").stdin(Stdio::null()).output();
+        let Some(failure) = output.ok().filter(|output| !output.status.success()) else { return Ok(()) };
+        Err(Error::invalid(format_args!(
+            "flang could not compile the modules of `{}`:\n{}",
+            job.path.display(),
+            String::from_utf8_lossy(&failure.stderr).trim_end()
+        )))
     }
 
     /// Other readings of a file, which are tried only if it does not compile as it stands.
@@ -120,6 +154,10 @@ impl<'a> Frontend<'a> {
                 command.arg("-I").arg(scratch).arg("-I").arg(marks_module(job, scratch)?);
                 command.arg("-module-dir").arg(scratch);
                 command.args(["-mllvm", "-inline-threshold=-1000000"].iter().filter(|_| has_rules));
+                // Flang's types are compared with gfortran's before the optimiser erases them.
+                if options.beside == Some(Beside::Gfortran) {
+                    command.args(["-mllvm", "-opt-bisect-limit=0", "-mllvm", "-opt-bisect-verbose=false"]);
+                }
             }
             Language::C | Language::Cpp => {
                 command.arg("-MD").arg("-MF").arg(scratch.join(DEPENDENCIES));
@@ -158,6 +196,10 @@ impl<'a> Frontend<'a> {
 }
 
 impl Job {
+    fn add(&mut self, flags: impl IntoIterator<Item = impl Into<OsString>>) {
+        self.flags.extend(flags.into_iter().map(Into::into));
+    }
+
     fn triple(&self) -> String {
         self.target.clone().unwrap_or_else(host_triple)
     }

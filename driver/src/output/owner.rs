@@ -21,6 +21,8 @@ pub enum Kind {
     Assembly,
     Header,
     Depfile,
+    /// The part of a compile database that the CMake package selects.
+    Commands,
     Plan,
     Page,
     Graph,
@@ -75,6 +77,9 @@ impl Kind {
             Self::Assembly => (is_assembly(&text()), "assembly"),
             Self::Header => (is_header(&text()), "a header"),
             Self::Depfile => (is_depfile(&text()), "a dependency file"),
+            Self::Commands => {
+                (text().starts_with("[\n  {\n    \"directory\"") || text() == "[]", "a selection")
+            }
             Self::Page => (is_page(&text()), "a page"),
             Self::Graph => (is_graph(&text()), "a graph"),
         };
