@@ -236,34 +236,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             .collect()
     }
 
-    /// Regroups the scalars, since a complex number may be two arguments, an array or a vector.
-    pub(super) fn enter_model(
-        &mut self,
-        call: Value<'ctx>,
-        model: Value<'ctx>,
-        arguments: &[Datum],
-    ) -> Result<Datum> {
-        let given: Vec<_> =
-            (0..arguments.len()).flat_map(|at| self.leaf_widths(call.operand(at).ty())).collect();
-        let wanted: Vec<_> =
-            model.parameters().iter().flat_map(|parameter| self.leaf_widths(parameter.ty())).collect();
-        // A model may leave out trailing arguments, and a result that is not used.
-        let returns_alike = call.users().is_empty()
-            || self.leaf_widths(call.ty()) == self.leaf_widths(model.value_type().return_type());
-        if !given.starts_with(&wanted) || !returns_alike {
-            return self.call_without_body(call, call.callee(), arguments);
-        }
-        let spread = |(at, argument): (usize, &Datum)| {
-            regroup(call.operand(at).ty(), &mut argument.leaves().into_iter()).leaves()
-        };
-        let mut leaves = arguments.iter().enumerate().flat_map(spread).collect::<Vec<_>>().into_iter();
-        let arguments: Vec<Datum> =
-            model.parameters().iter().map(|parameter| regroup(parameter.ty(), &mut leaves)).collect();
-        let result = self.run_function(model, &arguments).map_err(Error::without_frames)?;
-        Ok(regroup(call.ty(), &mut result.leaves().into_iter()))
-    }
-
-    fn call_without_body(
+    pub(super) fn call_without_body(
         &mut self,
         call: Value<'ctx>,
         function: Value<'ctx>,

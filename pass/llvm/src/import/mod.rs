@@ -30,6 +30,7 @@ mod loops;
 mod maths;
 mod memory;
 mod merge;
+mod models;
 mod narrow;
 mod origins;
 mod paths;

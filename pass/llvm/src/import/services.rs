@@ -25,10 +25,8 @@ pub enum Service {
     Copy,
     Fill,
     Nothing,
-    /// A model was asked for something that it does not cover; the argument says what.
-    Refuse,
-    /// Tells a model whether outputs must match bit for bit.
-    IsStrict,
+    /// What a model asks of the importer.
+    Model,
 }
 
 pub fn service(symbol: &str) -> Option<Service> {
@@ -48,8 +46,7 @@ pub fn service(symbol: &str) -> Option<Service> {
         "memcpy" | "memmove" | "__memcpy_chk" | "__memmove_chk" => Service::Copy,
         "memset" | "__memset_chk" => Service::Fill,
         "__rust_no_alloc_shim_is_unstable_v2" => Service::Nothing,
-        "crout_model_refuses" => Service::Refuse,
-        "crout_model_is_strict" => Service::IsStrict,
+        _ if symbol.starts_with("crout_model_") => Service::Model,
         _ => return None,
     })
 }
@@ -113,14 +110,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                     .map(|()| to.clone())
             }
             Service::Nothing => Ok(Datum::Undefined),
-            Service::IsStrict => Ok(Datum::int(1, self.setting.is_strict.into())),
-            Service::Refuse => {
-                let object = argument(0)?.known().and_then(|address| self.objects.locate(address as u64));
-                let text =
-                    object.and_then(|(object, _)| self.objects[object].global?.initializer()?.string());
-                Err(Error::unsupported(text.unwrap_or_default().trim_end_matches('\0'))
-                    .help("write it out in plain loops and arithmetic"))
-            }
+            Service::Model => self.serve_model(call, arguments),
         }
     }
 

@@ -4,8 +4,7 @@
 
 use crout_graph::expr::{Function, Graph, Op, Ref, Rigor};
 
-use super::calls::regroup;
-use super::{Datum, Evaluator};
+use super::Evaluator;
 use crate::Result;
 use crate::ir::Value;
 
@@ -23,30 +22,6 @@ impl<'ctx> Evaluator<'_, 'ctx> {
     pub(super) fn smooth_model(&self, symbol: &str) -> Result<Option<Value<'ctx>>> {
         let known = SMOOTH_FUNCTIONS.iter().find(|(own, _)| *own == symbol);
         known.map_or(Ok(None), |(_, model)| self.setting.library.model(model))
-    }
-
-    /// The result of a call, with the slopes of the model's.
-    pub(super) fn with_slopes_of(
-        &mut self,
-        model: Value<'ctx>,
-        call: Value<'ctx>,
-        arguments: &[Datum],
-        result: Datum,
-    ) -> Result<Datum> {
-        if call.users().is_empty() {
-            return Ok(result);
-        }
-        let smooth = self.enter_model(call, model, arguments)?;
-        let mut leaves = Vec::new();
-        for pair in result.leaves().into_iter().zip(smooth.leaves()) {
-            leaves.push(match pair {
-                (value, Datum::Node(smooth)) if self.fact(smooth).active => {
-                    self.float_op(&[value], |graph, value| with_slope_of(graph, value[0], smooth))?
-                }
-                (value, _) => value,
-            });
-        }
-        Ok(regroup(call.ty(), &mut leaves.into_iter()))
     }
 }
 
@@ -72,7 +47,7 @@ fn size_of_asinh(graph: &mut Graph, x: Ref) -> Ref {
     graph.call(Function::Log1p, &[sum], Ref::TRUE)
 }
 
-fn with_slope_of(graph: &mut Graph, value: Ref, smooth: Ref) -> Ref {
+pub(super) fn with_slope_of(graph: &mut Graph, value: Ref, smooth: Ref) -> Ref {
     let one = graph.constant_like(value, 1.0);
     graph.linked(value, &[(one, smooth)])
 }
