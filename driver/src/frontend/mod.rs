@@ -79,7 +79,8 @@ impl<'a> Frontend<'a> {
         let mut job = job?;
         job.add(&self.source.frontend_flags);
         self.files_read.extend(depfile::fortran_files(&job.path, &job.flags));
-        let output = self.command(&job)?.arg("-fsyntax-only").stdin(Stdio::null()).output();
+        let output =
+            self.command(&job)?.args(["-fsyntax-only", "-Qunused-arguments"]).stdin(Stdio::null()).output();
         let Some(failure) = output.ok().filter(|output| !output.status.success()) else { return Ok(()) };
         Err(Error::invalid(format_args!(
             "flang could not compile the modules of `{}`:\n{}",
@@ -142,6 +143,12 @@ impl<'a> Frontend<'a> {
             Processor::named(&job.triple(), cpu)?;
         }
         let mut command = job.compiler();
+        // Flang looks for a module in the working directory first, where a build may have left its own.
+        let is_moved = job.language == Language::Fortran && (self.build.is_some() || has_gfortran_modules());
+        let job = &if is_moved { job.with_absolute_paths()? } else { job.clone() };
+        if is_moved {
+            command.current_dir(scratch);
+        }
         // A callee with a rule must not be inlined.
         let (is_optimised, has_rules) = (has_flag(&job.flags, &["-O"]), !options.rules.is_empty());
         match job.language {
@@ -208,6 +215,21 @@ impl Job {
         let mut command = self.language.compiler();
         command.args(self.target.iter().map(|target| format!("--target={target}")));
         command
+    }
+
+    /// The same job for a compiler that runs in another folder.
+    fn with_absolute_paths(&self) -> Result<Self> {
+        let here = std::env::current_dir().map_err(Error::internal)?;
+        let mut job = Self { path: here.join(&self.path), flags: Vec::new(), ..self.clone() };
+        for (at, flag) in self.flags.iter().enumerate() {
+            match flag.to_str().and_then(|flag| flag.strip_prefix("-I")).filter(|folder| !folder.is_empty()) {
+                Some(folder) => job.add([Path::new("-I"), &here.join(folder)]),
+                None if at > 0 && self.flags[at - 1] == "-I" => job.add([here.join(flag)]),
+                None => job.add([flag]),
+            }
+        }
+        job.add([Path::new("-I"), &here]);
+        Ok(job)
     }
 
     fn processor_flag(&self, cpu: &str) -> String {
@@ -297,6 +319,14 @@ fn has_c_library(job: &Job) -> bool {
     };
     command.args(job.flags.iter().filter(is_path));
     !is_gpu(&job.triple()) && command.output().is_ok_and(|output| output.status.success())
+}
+
+/// Whether the working directory has any. They are compressed, and flang's are text.
+fn has_gfortran_modules() -> bool {
+    let files = std::fs::read_dir(".").into_iter().flatten().flatten().map(|entry| entry.path());
+    files
+        .filter(|file| extension(file) == "mod")
+        .any(|file| std::fs::read(file).is_ok_and(|text| text.starts_with(&[0x1f, 0x8b])))
 }
 
 /// A folder with the module `crout`, which is compiled only for a file that may use it.

@@ -32,7 +32,9 @@ pub fn expand(kernel: &Kernel, function: &ItemFn) -> Result<TokenStream> {
     );
     let library = match &variable("CROUT_STAGE")[..] {
         "bitcode" => None,
-        "link" => Some(format!("crout_{}_{target}", variable("CARGO_PKG_NAME").replace('-', "_"))),
+        "link" => {
+            Some(crate::derive::archive().map_err(|cause| Error::new(Span::call_site(), cause))?.to_owned())
+        }
         _ => {
             return Err(Error::new_spanned(
                 name,

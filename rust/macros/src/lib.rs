@@ -1,6 +1,7 @@
-//! `#[crout::kernel]`. The crate is compiled twice: `crout-build` first has it compiled to bitcode and gives that
-//! to the driver, and the real build then links what the driver made.
+//! `#[crout::kernel]`. The crate is compiled twice: the real compile starts another that gives bitcode for the
+//! driver, and then links what the driver made.
 
+mod derive;
 mod expand;
 mod signature;
 
