@@ -103,6 +103,27 @@ fn effects_and_failures_are_the_kernels() {
 }
 
 #[test]
+fn addresses_are_the_real_ones() {
+    for level in LEVELS {
+        through_driver("addresses.c", &["--effort=0"], &[level]);
+        through_driver("strings.cpp", &["--effort=0"], &[level]);
+    }
+    through_plugin("addresses.c", "--effort 0", "-O2");
+    through_plugin("strings.cpp", "--effort 0", "-O2");
+}
+
+#[test]
+fn no_made_up_address_is_emitted() {
+    let (folder, path) = (Folder::new(), repository("tests/programs/addresses.c"));
+    let ir = folder.run("crout", &[&path, "--effort=0", "-S"]);
+    let numbers = ir.split(|c: char| !c.is_ascii_digit()).filter_map(|digits| digits.parse::<u64>().ok());
+    let mut suspects: Vec<u64> = numbers.filter(|number| number >> 56 == 1).collect();
+    suspects.dedup();
+    // The source has this one as a literal.
+    assert_eq!(suspects, [0x0100_0000_8000_0000]);
+}
+
+#[test]
 fn loops_blocks_and_rules_at_every_level() {
     for level in LEVELS {
         for file in ["loops.c", "calls.c", "blocks.c", "blocks.cpp"] {

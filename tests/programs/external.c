@@ -1,4 +1,6 @@
 // Functions that the other programs only declare.
+#include <stdint.h>
+#include <stdlib.h>
 #include <math.h>
 #include <string.h>
 
@@ -28,3 +30,19 @@ void polar(const double *x, const double *scale, double *y) {
 }
 
 void pair(const double *x, double *y) { y[0] = x[0] * x[1], y[1] = x[0] * x[0]; }
+
+// For addresses.c: callees that use the pointers they are given.
+void advance(char **at, int bytes) { *at += bytes; }
+uintptr_t address_of(const void *pointer) { return (uintptr_t)pointer; }
+int read_disguised(uintptr_t key, uintptr_t disguised) { return *(int *)(disguised ^ key); }
+int read_halves(uint32_t high, uint32_t low) { return *(int *)((uintptr_t)high << 32 | low); }
+void grow(int **block, int value) {
+    *block = realloc(*block, 4096);
+    (*block)[1000] = value;
+}
+int consume(int *block) {
+    int value = *block;
+    free(block);
+    return value;
+}
+int first_of(const int *block) { return *block; }

@@ -33,7 +33,7 @@ fn evaluate(kernel: &Kernel, roots: &[Ref], trial: u64) -> u64 {
         let value = match node.op {
             _ if Ref::from(id) == Ref::TRUE => 1,
             Op::Const(bits) if node.ty.scalar.is_float() => dyadic(bits),
-            Op::Const(value) => value,
+            Op::Const(value) | Op::Label(value) => value,
             Op::Input(column) => opaque("input", &[column.into()]),
             Op::Add(_) | Op::Int(IntOp::Add) => a + b,
             Op::Mul => multiply(a, b),

@@ -117,7 +117,7 @@ impl Kernel {
     }
 
     /// The same kernel over `graph`, which holds `translate(value)` for each of its values.
-    pub(crate) fn moved_to(&self, graph: Graph, translate: impl Fn(Ref) -> Ref) -> Self {
+    pub fn moved_to(&self, graph: Graph, translate: impl Fn(Ref) -> Ref) -> Self {
         let all = |values: &[Ref]| values.iter().map(|&value| translate(value)).collect();
         let guard = |guard: &Guard| Guard { when: translate(guard.when), ..*guard };
         let store = |store: &Store| Store {

@@ -144,7 +144,7 @@ impl Graph {
             self.grow();
         }
         let constant = match node.op {
-            Op::Const(_) => true,
+            Op::Const(_) | Op::Label(_) => true,
             Op::Splat | Op::Concat => node.operands().all(|operand| self.is_constant(operand)),
             _ => false,
         };

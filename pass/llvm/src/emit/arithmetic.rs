@@ -15,6 +15,7 @@ impl<'ctx> Emitter<'_, 'ctx> {
         let value = match node.op {
             Op::Input(_) | Op::Linked | Op::Unknown(_) => self.value(a)?,
             Op::ChainMul => self.chain_product(a, b)?,
+            Op::Copy(_) if !node.ty.scalar.is_float() => self.int(a)?.into(),
             Op::Copy(_) => self.intrinsic_of("arithmetic.fence", &[a])?,
             Op::Add(_) if b.is_negated() => self.binary(Opcode::FSub, a, -b)?,
             Op::Add(_) if a.is_negated() => self.binary(Opcode::FSub, b, -a)?,

@@ -10,11 +10,13 @@ impl Evaluator<'_, '_> {
     /// `width` bits of a scalar, from bit `low` up.
     pub(super) fn bit_field(&mut self, datum: &Datum, low: u32, width: u32) -> Datum {
         match *datum {
-            Datum::Int { value, .. } => Datum::int(width as u8, value >> low),
+            Datum::Int { bits, .. } if u32::from(bits) == width && low == 0 => datum.clone(),
+            Datum::Int { value, .. } if !self.is_address(datum) => self.integer(width as u8, value >> low),
             Datum::Node(node) if self.graph.scalar(node).bits() == width => datum.clone(),
             _ => self.as_integer(datum).map_or(Datum::Undefined, |bits| {
+                let bits = self.exposed(bits);
                 let field = self.field(bits, low, width, 32);
-                self.datum(field)
+                self.recognised(self.datum(field))
             }),
         }
     }
@@ -79,13 +81,14 @@ impl Evaluator<'_, '_> {
         }
         let bits = parts.iter().map(|(_, width)| width).sum::<u32>() as u8;
         if let Some(whole) = self.rejoin(parts, bits) {
-            return Datum::Node(whole);
+            return self.recognised(Datum::Node(whole));
         }
         let (mut joined, mut shift) = (Datum::int(bits, 0), 0);
         for (part, width) in parts {
             let widened = match *part {
-                Datum::Int { value, .. } => Datum::int(bits, value),
+                Datum::Int { value, .. } if !self.is_address(part) => Datum::int(bits, value),
                 _ => self.int_node(part).map_or(Datum::int(bits, 0), |node| {
+                    let node = self.exposed(node);
                     let widened = self.graph.resize_int(node, bits);
                     self.datum(widened)
                 }),
@@ -127,41 +130,86 @@ impl Evaluator<'_, '_> {
 
     /// The float that these bits spell, with its slope intact.
     pub(super) fn float_from_bits(&mut self, value: Ref) -> Result<Ref> {
-        let ty = if self.graph.scalar(value).bits() == 32 { Scalar::F32 } else { Scalar::F64 };
+        self.spelled_float(value).ok_or_else(|| self.bit_arithmetic(value))
+    }
+
+    /// As [`Self::float_from_bits`], for bits that may well be something else.
+    pub(super) fn spelled_float(&mut self, value: Ref) -> Option<Ref> {
         if let Some(&known) = self.floats.get(&value) {
-            return Ok(known);
+            return known;
         }
+        let float = with_stack(|| self.derive_float(value));
+        self.floats.insert(value, float);
+        float
+    }
+
+    fn derive_float(&mut self, value: Ref) -> Option<Ref> {
+        let ty = if self.graph.scalar(value).bits() == 32 { Scalar::F32 } else { Scalar::F64 };
         let exposed = self.expose_masks(value, 6);
         let (node, is_active) = (self.graph[exposed], self.fact(exposed).active);
         let [a, b, c] = node.args;
         let sign = 1 << (ty.bits() - 1);
         let mask = (b != Ref::NONE).then(|| self.graph.int_value(b)).flatten();
-        let mut float = |bits: Ref| with_stack(|| self.float_from_bits(bits));
-        let float = match node.op {
-            _ if !is_active => self.graph.convert(Conversion::FromBits, exposed, ty),
+        Some(match node.op {
+            _ if !is_active => {
+                let bits = self.exposed(exposed);
+                self.graph.convert(Conversion::FromBits, bits, ty)
+            }
             Op::Convert(Conversion::ToBits) => a,
             Op::Unknown(_) => {
-                let value = float(a)?;
+                let value = self.spelled_float(a)?;
                 let unknown = self.graph.node(node.op, ty, &[value]);
                 let fact = self.fact(unknown);
                 self.assert_fact(unknown, Fact { active: true, ..fact });
                 unknown
             }
             Op::Select => {
-                let (b, c) = (float(b)?, float(c)?);
+                let (b, c) = (self.spelled_float(b)?, self.spelled_float(c)?);
                 self.graph.select(a, b, c)
             }
-            Op::Int(IntOp::Xor | IntOp::Add) if mask == Some(sign) => -float(a)?,
+            Op::Int(IntOp::Xor | IntOp::Add) if mask == Some(sign) => -self.spelled_float(a)?,
             Op::Int(op @ (IntOp::And | IntOp::Or))
                 if mask == Some(if op == IntOp::And { sign - 1 } else { sign }) =>
             {
-                let inner = float(a)?;
+                let inner = self.spelled_float(a)?;
                 self.graph.call(Function::Fabs, &[inner], Ref::TRUE).negated_if(op == IntOp::Or)
             }
-            _ => return Err(self.bit_arithmetic(value)),
-        };
-        self.floats.insert(value, float);
-        Ok(float)
+            Op::Int(IntOp::Or) => self.reassembled(value)?,
+            _ => return None,
+        })
+    }
+
+    /// A float that was copied in pieces, each of which was then chosen at run time by itself.
+    fn reassembled(&mut self, value: Ref) -> Option<Ref> {
+        // This may be tried for many words, so it counts as work; the next instruction tests the limit.
+        self.steps += 8;
+        let bits = self.graph.scalar(value).bits();
+        let may_go_on = self.steps <= self.setting.limits.max_steps;
+        for width in [32, 16, 8].into_iter().filter(|&width| width < bits && may_go_on) {
+            let pieces: Vec<Ref> =
+                (0..bits / width).map(|at| self.field(value, at * width, width, 32)).collect();
+            let parts = |this: &Self, pieces: &[Ref]| {
+                Vec::from_iter(pieces.iter().map(|&piece| (this.datum(piece), width)))
+            };
+            if let Some(whole) =
+                self.rejoin(&parts(self, &pieces), bits as u8).filter(|&whole| whole != value)
+            {
+                return self.spelled_float(whole);
+            }
+            let selects = pieces.iter().filter(|&&piece| self.graph[piece].op == Op::Select);
+            let Some(condition) = selects.max().map(|&newest| self.graph[newest].args[0]) else { continue };
+            let mut float_where = |side: usize| {
+                let arm = |&piece: &Ref| match self.graph[piece] {
+                    node if node.op == Op::Select && node.args[0] == condition => node.args[side],
+                    _ => piece,
+                };
+                let joined = self.join(&parts(self, &Vec::from_iter(pieces.iter().map(arm))));
+                self.as_float(&joined)
+            };
+            let (if_true, if_false) = (float_where(1)?, float_where(2)?);
+            return Some(self.graph.select(condition, if_true, if_false));
+        }
+        None
     }
 
     /// Turns masks made from conditions and sign bits into selects, and lifts those to the top.

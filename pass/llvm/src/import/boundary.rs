@@ -76,6 +76,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         mut stores: Vec<Store>,
         destination: Option<Ref>,
     ) -> Result<Kernel> {
+        self.check_lent_blocks()?;
         stores.extend(self.collect_stores()?);
         self.end_chain();
         let (guards, loops) = (std::mem::take(&mut self.guards), std::mem::take(&mut self.loops));
@@ -407,7 +408,8 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         if !self.fact(value).modelled {
             return Ok(value);
         }
-        if let Op::Const(address) = node.op {
+        let constant = if let Op::Const(address) = node.op { Some(address) } else { None };
+        if let Some(address) = constant.or(self.addresses.made_up(value)) {
             let place = self.objects.locate(address).filter(|_| node.ty.scalar == Scalar::ADDRESS);
             if let Some((object, _)) = place.filter(|&(object, _)| {
                 self.objects.window(object).is_some_and(|window| window.provenance == Provenance::Scratch)

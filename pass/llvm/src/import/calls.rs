@@ -4,7 +4,9 @@ use std::rc::Rc;
 
 use llvm_sys::LLVMLinkage;
 use llvm_sys::LLVMOpcode::LLVMInvoke;
-use llvm_sys::LLVMValueKind::{LLVMFunctionValueKind, LLVMInlineAsmValueKind};
+use llvm_sys::LLVMValueKind::{
+    LLVMFunctionValueKind, LLVMGlobalAliasValueKind, LLVMGlobalIFuncValueKind, LLVMInlineAsmValueKind,
+};
 
 use super::control::{Arrival, Frame, caught_exception};
 use super::foreign::is_always_called;
@@ -48,6 +50,10 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         let result = match callee.kind() {
             LLVMFunctionValueKind => self.call_function(frame, call, callee, &arguments),
             LLVMInlineAsmValueKind => self.inline_assembly(call, &arguments),
+            LLVMGlobalIFuncValueKind => self.call_without_body(call, callee, &arguments),
+            LLVMGlobalAliasValueKind if self.setting.may_be_replaced(callee) => {
+                self.call_without_body(call, callee, &arguments)
+            }
             _ => self
                 .operand(frame, callee)
                 .and_then(|pointer| self.call_pointer(frame, call, &pointer, &arguments)),
@@ -147,6 +153,8 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             Callee::Intrinsic(name.into())
         } else if let Some(service) = service(&symbol).filter(|_| is_borrowed || symbol.contains("__rust_")) {
             Callee::Service(service)
+        } else if self.setting.may_be_replaced(function) {
+            Callee::Unknown
         } else if !function.is_declaration() {
             self.smooth_model(&symbol)?
                 .map_or(Callee::Body(function), |model| Callee::Smooth(function, model))
@@ -161,7 +169,10 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                 .map(Value::from)
                 .filter(|own| !own.is_declaration());
             let found = if own.is_some() { own } else { self.setting.library.definition(&symbol)? };
-            found.filter(|found| found.kind() == LLVMFunctionValueKind).map_or(Callee::Unknown, Callee::Body)
+            let is_final = |found: &Value<'ctx>| {
+                found.kind() == LLVMFunctionValueKind && !self.setting.may_be_replaced(*found)
+            };
+            found.filter(is_final).map_or(Callee::Unknown, Callee::Body)
         })
     }
 
@@ -264,12 +275,27 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                 Error::unsupported("input or output of a value that depends on the inputs").help("move it out of the kernel, or follow it with `stop`")
             }
             Some(routine) => Error::unsupported(format_args!("the Fortran runtime's `{routine}`")).help("write it out in plain loops and arithmetic"),
+            None if function.kind() == LLVMGlobalIFuncValueKind => exposure
+                .refusal(&format!("the loader chooses among several versions of `{name}`"))
+                .help("compile this file for Crout without `target_clones` or `ifunc`"),
+            None if !function.is_declaration() && function.is_overridable() => replaceable(exposure.refusal(&is_weak(&name)), &name),
             None => exposure.refusal(&format!("`{name}` has no body in the input"))
                 .help(format_args!("give the driver the file that defines `{name}` as another input, or define it in this one"))
                 .help(format_args!("or supply its Jacobian, with CROUT_RULE or --rule {name}=JACOBIAN"))
                 .help("if it only prints or counts, move the call out of the kernel"),
         })
     }
+}
+
+pub fn is_weak(name: &str) -> String {
+    format!("the definition of `{name}` is weak, so the program may run another")
+}
+
+/// Adds the remedies for a weak definition.
+pub fn replaceable(error: Error, name: &str) -> Error {
+    error.help(format_args!(
+        "give the driver the file with the definition of `{name}` that replaces it, as another input"
+    ))
 }
 
 /// Takes the next scalars and gives them the shape of a type.

@@ -1,11 +1,11 @@
 //! Constants and global variables.
 
 use crout_graph::expr::{Op, Ref, Scalar};
-use llvm_sys::LLVMOpcode;
 use llvm_sys::LLVMValueKind::*;
+use llvm_sys::{LLVMLinkage, LLVMOpcode};
 
 use super::instructions::Operands;
-use super::memory::{Object, ObjectId, Origin, Window};
+use super::memory::{Object, ObjectId, Origin, Reach, Window};
 use super::{Datum, Evaluator, unsupported_type};
 use crate::ir::{Shape, Value};
 use crate::names::demangle;
@@ -47,7 +47,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             (LLVMUndefValueValueKind | LLVMPoisonValueKind, _) => Ok(Datum::Undefined),
             (LLVMConstantPointerNullValueKind, _) => Ok(Datum::address(0)),
             (LLVMConstantIntValueKind, Some(Scalar::Int(bits @ ..=64))) => {
-                Ok(Datum::int(bits, value.small_int_constant().into()))
+                Ok(self.integer(bits, value.small_int_constant().into()))
             }
             // The C API has no getter for a wider one.
             (LLVMConstantIntValueKind, Some(Scalar::Int(bits))) => {
@@ -57,12 +57,33 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             (LLVMConstantFPValueKind, Some(scalar)) => {
                 Ok(Datum::Node(self.graph.float(scalar, value.float_constant())))
             }
-            (LLVMGlobalAliasValueKind, _) => self.constant(value.operand(0)),
+            (LLVMGlobalAliasValueKind, _) if !self.setting.may_be_replaced(value) => {
+                self.constant(value.operand(0))
+            }
+            // Only the linker knows where these lead, and a weak declaration may lead nowhere.
+            (LLVMGlobalAliasValueKind | LLVMGlobalIFuncValueKind, _) => self.linked_address(value),
+            (LLVMGlobalVariableValueKind | LLVMFunctionValueKind, _)
+                if value.linkage() == LLVMLinkage::LLVMExternalWeakLinkage =>
+            {
+                self.linked_address(value)
+            }
             (LLVMGlobalVariableValueKind | LLVMFunctionValueKind, _) => {
                 Ok(Datum::address(self.global_object(value)?.address()))
             }
             _ => Err(Error::unsupported(format_args!("the constant `{}`", value.printed()))),
         }
+    }
+
+    /// A global as a pointer that is known only at run time.
+    fn linked_address(&mut self, global: Value<'ctx>) -> Result<Datum> {
+        let (address, description) = (self.symbol(global)?, format!("`{}`", demangle(&global.name())));
+        // An alias may be another name for any variable that the kernel uses.
+        let reach = if global.kind() == LLVMGlobalAliasValueKind { Reach::Anywhere } else { Reach::Own };
+        let window = Window { base: Some(address), description, reach, ..Window::default() };
+        let origin = Origin::Caller(Box::new(window));
+        let object = self.add_object(Object { size: None, origin, global: Some(global) })?;
+        self.windows.insert(address, object);
+        Ok(Datum::Node(address))
     }
 
     fn global_object(&mut self, global: Value<'ctx>) -> Result<ObjectId> {
@@ -79,8 +100,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                 None
             };
             let definition = elsewhere.unwrap_or(global);
-            let is_settled = !definition.is_overridable()
-                && (definition.is_constant_global() || definition.is_private() && is_only_read(definition));
+            let is_settled = !self.setting.may_be_replaced(definition) && keeps_its_value(definition);
             let origin = match definition.initializer().filter(|_| is_settled) {
                 Some(initializer) => Origin::Constant(initializer),
                 None => Origin::Caller(Box::new(Window {
@@ -153,15 +173,35 @@ impl<'ctx> Evaluator<'_, 'ctx> {
     }
 }
 
+/// Whether a variable always holds its initialiser.
+fn keeps_its_value(variable: Value<'_>) -> bool {
+    match variable.is_constant_global() {
+        true => !variable.is_initialized_elsewhere() && !is_read_as_volatile(variable),
+        false => variable.is_private() && is_only_read(variable),
+    }
+}
+
+/// `const volatile` data may be patched in the program's image, as calibration values are.
+fn is_read_as_volatile(address: Value<'_>) -> bool {
+    address.users().into_iter().any(|user| match user.opcode() {
+        Some(LLVMOpcode::LLVMLoad) => user.is_volatile(),
+        Some(LLVMOpcode::LLVMGetElementPtr | LLVMOpcode::LLVMAddrSpaceCast) => is_read_as_volatile(user),
+        _ => false,
+    })
+}
+
 /// Whether nothing can write through this address or pass it on. An optimiser would make such a
 /// variable a constant, so it has to count as one at every level.
 pub fn is_only_read(address: Value<'_>) -> bool {
-    address.users().into_iter().all(|user| match user.opcode() {
-        Some(LLVMOpcode::LLVMLoad) => !user.is_volatile(),
-        Some(LLVMOpcode::LLVMGetElementPtr | LLVMOpcode::LLVMAddrSpaceCast) => is_only_read(user),
-        Some(LLVMOpcode::LLVMCall) => {
-            user.callee().name().starts_with("llvm.memcpy") && user.operand(0) != address
-        }
-        _ => false,
-    })
+    let is_set_from_outside =
+        address.kind() == LLVMGlobalVariableValueKind && address.is_initialized_elsewhere();
+    !is_set_from_outside
+        && address.users().into_iter().all(|user| match user.opcode() {
+            Some(LLVMOpcode::LLVMLoad) => !user.is_volatile(),
+            Some(LLVMOpcode::LLVMGetElementPtr | LLVMOpcode::LLVMAddrSpaceCast) => is_only_read(user),
+            Some(LLVMOpcode::LLVMCall) => {
+                user.callee().name().starts_with("llvm.memcpy") && user.operand(0) != address
+            }
+            _ => false,
+        })
 }

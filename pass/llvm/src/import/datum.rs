@@ -75,7 +75,11 @@ impl Evaluator<'_, '_> {
             Datum::Int { bits, value } => Some(self.graph.int(bits, value)),
             Datum::Node(node) => Some(match self.graph.scalar(node) {
                 Scalar::Int(_) => node,
-                float => self.graph.convert(Conversion::ToBits, node, Scalar::Int(float.bits() as u8)),
+                float => {
+                    let bits = self.graph.convert(Conversion::ToBits, node, Scalar::Int(float.bits() as u8));
+                    // A pointer that was copied as a float is itself again.
+                    self.addresses.made_up(bits).map_or(bits, |address| self.graph.int(64, address.into()))
+                }
             }),
             _ => None,
         }
@@ -86,6 +90,14 @@ impl Evaluator<'_, '_> {
         match *datum {
             Datum::Node(node) if self.graph.scalar(node).is_float() => Ok(Some(node)),
             _ => self.int_node(datum).map(|bits| self.float_from_bits(bits)).transpose(),
+        }
+    }
+
+    /// As [`Self::float_node`], but `None` too for bits that are no float with a derivative.
+    pub(super) fn as_float(&mut self, datum: &Datum) -> Option<Ref> {
+        match *datum {
+            Datum::Node(node) if self.graph.scalar(node).is_float() => Some(node),
+            _ => self.int_node(datum).and_then(|bits| self.spelled_float(bits)),
         }
     }
 
@@ -120,8 +132,7 @@ impl Evaluator<'_, '_> {
             (a, b) => {
                 let is_float =
                     |datum: &Datum| matches!(datum, Datum::Node(node) if self.graph.scalar(*node).is_float());
-                let floats = (is_float(a) || is_float(b))
-                    .then(|| self.float_node(a).ok().flatten().zip(self.float_node(b).ok().flatten()));
+                let floats = (is_float(a) || is_float(b)).then(|| self.as_float(a).zip(self.as_float(b)));
                 let (a, b) = floats
                     .flatten()
                     .or_else(|| self.int_node(a).zip(self.int_node(b)))

@@ -216,13 +216,12 @@ impl<'ctx> Evaluator<'_, 'ctx> {
 
     /// Gives one of the kernel's own objects real memory, on the stack of the generated function.
     pub(super) fn move_to_stack(&mut self, object: ObjectId) -> Result<()> {
-        const LARGEST: u64 = 1 << 20;
-        let Some(size) = self.objects[object].size.filter(|&size| size <= LARGEST) else {
+        if self.objects[object].size.is_none_or(|size| size > LARGEST_SLOT) {
             return Err(Error::unsupported("an array whose size is known only at run time, or is over a megabyte, would need real memory")
                 .help("generated code allocates nothing; have the caller supply scratch space as a `param`")
                 .help(ASSEMBLY));
-        };
-        let base = Some(self.stack_address(self.objects.serial(object) as u32 + RULE_SLOTS, size));
+        }
+        let base = Some(self.slot_of(object));
         let (provenance, description) = (Provenance::Local { is_captured: true }, "a local".to_owned());
         let window =
             Window { base, private: true, is_local: true, provenance, description, ..Window::default() };
@@ -295,6 +294,9 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         node
     }
 }
+
+/// The most bytes of stack that one of the kernel's own objects may take.
+pub const LARGEST_SLOT: u64 = 1 << 20;
 
 /// Stack slots below this number hold the arguments of rules.
 pub const RULE_SLOTS: u32 = 1 << 16;

@@ -4,7 +4,8 @@ use crout_graph::expr::{Conversion, Graph, IntOp, IntTest, Node, NodeId, Op, Ref
 use rustc_hash::FxHashSet;
 
 use super::Evaluator;
-use super::memory::is_model_address;
+use super::addresses::Target;
+use super::memory::Objects;
 
 #[derive(Clone, Copy, Default)]
 pub struct Fact {
@@ -15,6 +16,7 @@ pub struct Fact {
     pub pointer: bool,
     /// Made from one of the evaluator's own addresses, which mean nothing at run time.
     pub modelled: bool,
+    pub target: Target,
     /// A bit for each loop under way, outermost lowest, between whose rounds it may differ.
     pub varies: u32,
 }
@@ -39,7 +41,7 @@ impl Evaluator<'_, '_> {
     pub(super) fn fact(&mut self, value: Ref) -> Fact {
         let (facts, graph) = (&mut self.facts, &self.graph);
         for id in graph.ids_from(facts.known.len()).take_while(|&id| id <= value.node()) {
-            let fact = facts.derive(graph, id);
+            let fact = facts.derive(graph, &self.objects, id);
             facts.known.push(fact);
         }
         facts.known[value.node().index()]
@@ -64,7 +66,7 @@ impl Facts {
         if value == Ref::NONE { Fact::default() } else { self.known[value.node().index()] }
     }
 
-    fn derive(&self, graph: &Graph, id: NodeId) -> Fact {
+    fn derive(&self, graph: &Graph, objects: &Objects<'_>, id: NodeId) -> Fact {
         let node = &graph[id];
         let [a, b, c] = node.args.map(|arg| self.of(arg));
         let bits = node.ty.scalar.bits();
@@ -84,7 +86,11 @@ impl Facts {
             Op::Int(IntOp::And) if sign_only(1 << (bits - 1)) && is_float_bits(graph, node.args[0]) => false,
             _ => a.active || b.active || c.active,
         };
-        let own_address = matches!(node.op, Op::Const(value) if node.ty.scalar == Scalar::ADDRESS && is_model_address(value));
+        let named = match node.op {
+            Op::Const(value) if node.ty.scalar == Scalar::ADDRESS => objects.named_by(value),
+            _ => None,
+        };
+        let own_address = named.is_some();
         let is_difference = node.op == Op::Int(IntOp::Sub) && a.pointer && b.pointer;
         let pointer = match node.op {
             Op::Int(IntOp::Add) => a.pointer != b.pointer,
@@ -98,13 +104,28 @@ impl Facts {
         };
         let inherits = bits > 1 && !(is_difference && a.modelled && b.modelled);
         let modelled = own_address || inherits && (a.modelled || b.modelled || c.modelled);
+        let is_own = |side: usize, fact: Fact| fact.target.is_own() || graph.is_constant(node.args[side]);
+        let target = match node.op {
+            Op::Select if b.target == c.target => b.target,
+            Op::Select if is_own(1, b) && is_own(2, c) => Target::Several,
+            Op::Select => Target::Mixed,
+            Op::Int(IntOp::Add | IntOp::Sub) if pointer => {
+                if a.pointer {
+                    a.target
+                } else {
+                    b.target
+                }
+            }
+            Op::Convert(Conversion::Truncate) => a.target,
+            _ => named.map_or(Target::Elsewhere, Target::One),
+        };
         let range = match node.ty.scalar {
             Scalar::Int(2..=64) => {
                 self.range(graph, node).map_or(Range::full(bits), |range| range.wrapped(bits))
             }
             _ => Range::full(bits),
         };
-        Fact { range, active, pointer, modelled, varies: a.varies | b.varies | c.varies }
+        Fact { range, active, pointer, modelled, target, varies: a.varies | b.varies | c.varies }
     }
 
     fn range(&self, graph: &Graph, node: &Node) -> Option<Range> {

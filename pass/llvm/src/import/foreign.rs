@@ -8,6 +8,7 @@ use crout_graph::expr::{Op, Ref};
 use super::block::Touch;
 use super::calls::regroup;
 use super::memory::{Cell, Content, ObjectId, Origin, Provenance, Reach, Window};
+use super::services::is_allocator;
 use super::{Datum, Evaluator};
 use crate::ir::{Type, Value};
 use crate::names::demangle;
@@ -69,7 +70,12 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         callee: &Datum,
         arguments: &[Datum],
     ) -> Result<std::result::Result<Datum, Exposure>> {
-        let function = call.callee().to_function().map(Value::from);
+        // What is known of a weak definition need not hold for the one that runs.
+        let function = call
+            .callee()
+            .to_function()
+            .map(Value::from)
+            .filter(|&function| !self.setting.may_be_replaced(function));
         if let Err(exposure) = self.prepare_call(function, arguments)? {
             return Ok(Err(exposure));
         }
@@ -88,12 +94,16 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         // A block behaves as it did without its marks, so it may print what it computes.
         let may_show = self.block.is_some() && only_formats(&name);
         let Some(given) = self.reach(arguments, may_show) else { return Ok(Err(Exposure::Argument)) };
-        let is_confined = function.is_some_and(Value::touches_only_arguments) || only_prints(&name);
+        let is_confined = only_prints(&name)
+            || function.is_some_and(|function| function.touches_only_arguments() || is_allocator(function));
         if let Some(description) = (!is_confined).then(|| self.active_memory_in_sight(&given)).flatten() {
             return Ok(Err(Exposure::Memory(description)));
         }
         for &object in &given {
             let is_global = self.objects[object].global.is_some();
+            if !only_prints(&name) {
+                self.note_lent(object);
+            }
             match &mut self.objects[object].origin {
                 Origin::Caller(window) if let Some(array) = window.array => {
                     if !self.tactics.lent_arrays.insert(array) {
@@ -199,6 +209,9 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             }
             let object = match node.op {
                 Op::Const(address) => self.objects.locate(address).map(|place| place.0),
+                Op::Copy(_) => {
+                    self.addresses.made_up(value).and_then(|address| self.objects.named_by(address))
+                }
                 Op::Select | Op::Int(_) | Op::Convert(_) => {
                     work.extend(node.operands());
                     None

@@ -33,6 +33,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             LLVMAlloca => {
                 let size = self.setting.layout.size(instruction.allocated_type());
                 let local = self.allocate_array(&operands[0], size)?;
+                self.ask_for_alignment(local, instruction.alignment());
                 // An array that a block makes on its function's stack would be gone before the code after it.
                 if self.calls.len() == 1 {
                     self.note_allocation(local, None);

@@ -1,18 +1,27 @@
 //! Integer arithmetic, comparisons and conversions on scalar data.
 
-use crout_graph::expr::{Conversion, IntOp, IntTest, Op, Ref, Scalar, low_bits, sign_extend};
+use crout_graph::expr::{Conversion, IntOp, IntTest, Ref, Scalar, low_bits, sign_extend};
 
+use super::memory::is_model_address;
 use super::{Datum, Evaluator, Path};
 
 impl Evaluator<'_, '_> {
     #[inline]
     pub(super) fn int_op(&mut self, op: IntOp, a: &Datum, b: &Datum) -> Datum {
-        match (a, b) {
+        let folded = match (a, b) {
             (&Datum::Int { bits, value: x }, &Datum::Int { value: y, .. }) if !op.can_trap() || y != 0 => {
-                op.apply(bits, x, y).map_or(Datum::Undefined, |value| Datum::Int { bits, value })
+                match op.apply(bits, x, y) {
+                    Some(value)
+                        if bits == 64 && [x, y, value].into_iter().any(|x| is_model_address(x as u64)) =>
+                    {
+                        self.fold_addresses(op, x as u64, y as u64, value as u64)
+                    }
+                    value => Some(value.map_or(Datum::Undefined, |value| Datum::Int { bits, value })),
+                }
             }
-            _ => self.symbolic_int_op(op, a, b),
-        }
+            _ => None,
+        };
+        folded.unwrap_or_else(|| self.symbolic_int_op(op, a, b))
     }
 
     fn symbolic_int_op(&mut self, op: IntOp, a: &Datum, b: &Datum) -> Datum {
@@ -27,6 +36,15 @@ impl Evaluator<'_, '_> {
             }
             _ => return Datum::Undefined,
         };
+        let is_of_address = self.fact(a).modelled || self.fact(b).modelled;
+        is_of_address
+            .then(|| self.address_op(op, a, b))
+            .flatten()
+            .unwrap_or_else(|| self.plain_int_op(op, a, b))
+    }
+
+    /// An operation in which any made-up address is just a number.
+    pub(super) fn plain_int_op(&mut self, op: IntOp, a: Ref, b: Ref) -> Datum {
         // A remainder that cannot be negative here must not seem to index what lies before its array.
         let is_natural = op == IntOp::SignedRem
             && self.fact(b).range.low > 0
@@ -61,7 +79,7 @@ impl Evaluator<'_, '_> {
         if let Some(outcome) = self.decide(test, a, b) {
             return Datum::int(1, outcome.into());
         }
-        let (a, b) = (self.comparable(a, b), self.comparable(b, a));
+        let [a, b] = self.comparable(a, b);
         let result = self.graph.int_test(test, a, b);
         self.datum(result)
     }
@@ -90,20 +108,13 @@ impl Evaluator<'_, '_> {
                 (offset_a as i64) < offset_b as i64
             });
         }
-        // The overlap test before a vectorised loop. Arguments do not overlap.
-        let apart = |difference: Ref, evaluator: &mut Self| {
-            let node = evaluator.graph[evaluator.graph.split_offset(difference).0];
-            let is_argument = |value: Ref| matches!(evaluator.graph[value].op, Op::Argument { .. });
-            let has_argument =
-                is_argument(base_a) || node.op == Op::Int(IntOp::Sub) && node.operands().any(is_argument);
-            let far = evaluator.fact(difference).modelled
-                || super::memory::is_model_address((offset_a as u64).wrapping_neg());
-            has_argument && far
-        };
         let (x, y) = (x.range, y.range);
         match test {
             _ if self.graph.scalar(a) == Scalar::BOOL => None,
-            IntTest::UnsignedLt if (0..1 << 20).contains(&y.high) && y.low >= 0 && apart(a, self) => {
+            // The test for overlap before a vectorised loop.
+            IntTest::UnsignedLt
+                if (0..1 << 20).contains(&y.high) && y.low >= 0 && self.addresses.is_distance(base_a) =>
+            {
                 Some(false)
             }
             IntTest::Eq => (x.high < y.low || y.high < x.low).then_some(false),
@@ -111,20 +122,6 @@ impl Evaluator<'_, '_> {
             _ if x.high < y.low => Some(true),
             _ => (x.low >= y.high).then_some(false),
         }
-    }
-
-    /// A global's real address in place of its made-up one, if it is compared with a real pointer.
-    fn comparable(&mut self, value: Ref, other: Ref) -> Ref {
-        let is_real = self.graph.scalar(value) == Scalar::ADDRESS
-            && self.fact(other).pointer
-            && !self.fact(other).modelled;
-        let global = self
-            .graph
-            .int_value(value)
-            .filter(|_| is_real)
-            .and_then(|address| self.objects.locate(address as u64));
-        let global = global.filter(|&(object, _)| self.objects[object].global.is_some());
-        global.and_then(|(object, offset)| self.real_address(object, offset).ok()).unwrap_or(value)
     }
 
     /// Picks the smaller or larger of two integers.
@@ -146,8 +143,10 @@ impl Evaluator<'_, '_> {
 
     /// Truncates, or extends with the sign or with zeros.
     pub(super) fn resize(&mut self, datum: &Datum, to: u32, signed: bool) -> Datum {
-        if let Datum::Int { bits, value } = *datum {
-            return Datum::int(
+        if let Datum::Int { bits, value } = *datum
+            && !self.is_address(datum)
+        {
+            return self.integer(
                 to as u8,
                 if signed { sign_extend(value, bits) as u128 } else { low_bits(value, bits) },
             );
@@ -157,6 +156,7 @@ impl Evaluator<'_, '_> {
             return self.bit_field(datum, 0, to);
         }
         let node = self.as_integer(datum).unwrap_or(node);
+        let node = self.exposed(node);
         let conversion = if signed { Conversion::SignExtend } else { Conversion::ZeroExtend };
         let wider = self.graph.convert(conversion, node, Scalar::Int(to as u8));
         self.datum(wider)

@@ -1,7 +1,7 @@
 //! The model of memory: objects, and what has been written to them.
 //!
 //! Each object gets a made-up address, far from every other and from all real ones. Pointers are
-//! then plain integers, and casts, differences, comparisons and copies of them need no special rules.
+//! then plain integers to the evaluator, and [`addresses`](super::addresses) keeps them from reaching run time.
 
 use std::collections::BTreeMap;
 use std::ops::{Index, IndexMut};
@@ -27,6 +27,12 @@ pub fn is_model_address(value: u64) -> bool {
 }
 
 impl ObjectId {
+    pub const FIRST: Self = Self(0);
+
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+
     pub fn address(self) -> u64 {
         TAG | u64::from(self.0) << 32 | BIAS as u64
     }
@@ -184,6 +190,18 @@ impl<'ctx> Objects<'ctx> {
         let id = (address >> 32) as u32 & (MOST_OBJECTS as u32 - 1);
         (address >> 56 == TAG >> 56 && (id as usize) < self.list.len())
             .then(|| (ObjectId(id), i64::from(address as u32) - BIAS))
+    }
+
+    /// The object whose made-up address this is, or is near.
+    #[inline]
+    pub fn named_by(&self, value: u64) -> Option<ObjectId> {
+        is_model_address(value).then(|| Some(self.locate(value)?.0)).flatten()
+    }
+
+    /// Whether a number would pass for the address of an object, now or soon.
+    #[inline]
+    pub fn may_come_to_name(&self, value: u64) -> bool {
+        is_model_address(value) && ((value ^ TAG) >> 32) < self.list.len() as u64 + 4096
     }
 
     pub fn window(&self, id: ObjectId) -> Option<&Window> {

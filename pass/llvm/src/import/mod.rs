@@ -7,6 +7,7 @@
 
 mod access;
 mod address;
+mod addresses;
 mod batch;
 mod bits;
 mod block;
@@ -21,6 +22,7 @@ mod descriptor;
 mod effects;
 mod facts;
 mod foreign;
+mod heap;
 mod indexing;
 mod instructions;
 mod integers;
@@ -88,8 +90,17 @@ pub struct Setting<'a, 'ctx> {
     pub library: &'a Library<'ctx>,
 }
 
+impl Setting<'_, '_> {
+    /// Whether the program may run with another definition of a global than the input's.
+    fn may_be_replaced(&self, global: Value<'_>) -> bool {
+        !global.is_declaration() && global.is_overridable()
+    }
+}
+
 pub struct Imported<'ctx> {
     pub kernel: Kernel,
+    /// The kernel before its made-up addresses were removed, if it had any.
+    unsealed: Option<Kernel>,
     /// The globals that `Op::Symbol` numbers.
     pub symbols: Vec<Value<'ctx>>,
     /// The calls that `Op::Foreign` numbers.
@@ -98,6 +109,13 @@ pub struct Imported<'ctx> {
     pub rules: BTreeSet<usize>,
     /// What the nodes' origins number, from 1.
     pub lines: Vec<Location>,
+}
+
+impl Imported<'_> {
+    /// What a plan file knows the kernel by. The format includes the made-up addresses.
+    pub fn fingerprint(&self) -> u64 {
+        crout_graph::fingerprint(self.unsealed.as_ref().unwrap_or(&self.kernel))
+    }
 }
 
 /// What is differentiated, and where its inputs and outputs are.
@@ -120,6 +138,10 @@ pub enum Subject<'a> {
 pub fn import<'ctx>(setting: &Setting<'_, 'ctx>, subject: Subject<'_>) -> Result<Imported<'ctx>> {
     let (Subject::Kernel { signature: &Signature { precision: known, .. }, .. }
     | Subject::Block { precision: known, .. }) = subject;
+    if setting.may_be_replaced(setting.kernel) && matches!(subject, Subject::Kernel { .. }) {
+        let name = crate::names::demangle(&setting.kernel.name());
+        return Err(calls::replaceable(Error::unsupported(calls::is_weak(&name)), &name));
+    }
     let mut furthest: Option<((bool, u64), Error)> = None;
     let mut seen = FxHashSet::default();
     for precision in known.map_or(vec![Scalar::F64, Scalar::F32], |known| vec![known]) {
@@ -128,8 +150,12 @@ pub fn import<'ctx>(setting: &Setting<'_, 'ctx>, subject: Subject<'_>) -> Result
         seen.extend(evaluator.precisions_seen);
         let error = match result {
             Ok(kernel) if fits => {
-                let Evaluator { symbols, foreign, rules_used: rules, lines, .. } = evaluator;
-                return Ok(Imported { kernel, symbols, foreign, rules, lines: lines.list });
+                let Evaluator { symbols, foreign, rules_used: rules, lines, objects, .. } = evaluator;
+                let (kernel, unsealed) = match addresses::seal(&kernel, &objects)? {
+                    Some(sealed) => (sealed, Some(kernel)),
+                    None => (kernel, None),
+                };
+                return Ok(Imported { kernel, unsealed, symbols, foreign, rules, lines: lines.list });
             }
             Ok(_) => crate::signature::mixed_precision(),
             Err(error) if error.kind() == crate::Kind::Limit => return Err(error),
@@ -197,6 +223,8 @@ struct Evaluator<'a, 'ctx> {
     facts: Facts,
     paths: Paths,
     objects: Objects<'ctx>,
+    addresses: addresses::Addresses,
+    heap: heap::Heap,
     state: State,
     guards: Vec<Guard>,
     guards_seen: FxHashSet<Guard>,
@@ -213,7 +241,7 @@ struct Evaluator<'a, 'ctx> {
     /// The memory behind each pointer that is known only at run time.
     windows: FxHashMap<Ref, ObjectId>,
     /// The float that each integer node's bits spell.
-    floats: FxHashMap<Ref, Ref>,
+    floats: FxHashMap<Ref, Option<Ref>>,
     /// Integers that the source promises do not wrap, as signed numbers or as unsigned ones.
     exact: FxHashSet<(Ref, bool)>,
     /// Bit fields of selects, by their lowest bit and width.
@@ -273,6 +301,8 @@ impl<'a, 'ctx> Evaluator<'a, 'ctx> {
             facts: Facts::default(),
             paths: Paths::default(),
             objects: Objects::default(),
+            addresses: addresses::Addresses::default(),
+            heap: heap::Heap::default(),
             state: State { path: Path::ALWAYS, memory: Memory::default() },
             guards: Vec::new(),
             guards_seen: FxHashSet::default(),

@@ -1,13 +1,13 @@
 //! Allocation, copies and fills, as the C, C++ and Rust runtimes provide them.
 
-use super::memory::{LARGEST_OBJECT, ObjectId, Origin};
+use super::memory::{LARGEST_OBJECT, ObjectId};
 use super::tactics::ASSEMBLY;
 use super::{Datum, Evaluator};
 use crate::ir::Value;
 use crate::names::demangle;
 use crate::{Error, Result};
 use crout_graph::GuardAction;
-use crout_graph::expr::{IntOp, IntTest, Ref};
+use crout_graph::expr::{IntOp, IntTest};
 
 /// What the C, C++ and Rust runtimes do for a kernel.
 #[derive(Clone, Copy)]
@@ -16,6 +16,8 @@ pub enum Service {
     Allocate {
         size: &'static [usize],
         zeroed: bool,
+        /// The argument that gives the alignment.
+        alignment: Option<usize>,
     },
     /// The old block is the first argument, and the new size is this one.
     Reallocate {
@@ -31,24 +33,47 @@ pub enum Service {
 
 pub fn service(symbol: &str) -> Option<Service> {
     let name = demangle(symbol);
+    let allocate = |size, alignment| Service::Allocate { size, zeroed: false, alignment };
     Some(match name.trim_start_matches("__rustc::") {
-        "malloc" | "__rust_alloc" => Service::Allocate { size: &[0], zeroed: false },
-        _ if symbol.starts_with("_Znwm") || symbol.starts_with("_Znam") => {
-            Service::Allocate { size: &[0], zeroed: false }
-        }
-        "aligned_alloc" | "memalign" => Service::Allocate { size: &[1], zeroed: false },
-        "calloc" => Service::Allocate { size: &[0, 1], zeroed: true },
-        "__rust_alloc_zeroed" => Service::Allocate { size: &[0], zeroed: true },
+        "malloc" => allocate(&[0], None),
+        "__rust_alloc" | "_aligned_malloc" | "__mingw_aligned_malloc" => allocate(&[0], Some(1)),
+        "aligned_alloc" | "memalign" => allocate(&[1], Some(0)),
+        _ if let Some(is_aligned) = operator_new(symbol) => allocate(&[0], is_aligned.then_some(1)),
+        "calloc" => Service::Allocate { size: &[0, 1], zeroed: true, alignment: None },
+        "__rust_alloc_zeroed" => Service::Allocate { size: &[0], zeroed: true, alignment: Some(1) },
         "realloc" => Service::Reallocate { size: 1 },
         "__rust_realloc" => Service::Reallocate { size: 3 },
-        "free" | "__rust_dealloc" => Service::Free,
-        _ if symbol.starts_with("_ZdlPv") || symbol.starts_with("_ZdaPv") => Service::Free,
+        "free" | "__rust_dealloc" | "_aligned_free" | "__mingw_aligned_free" => Service::Free,
+        _ if ["_ZdlPv", "_ZdaPv", "??3@Y", "??_V@Y"].iter().any(|start| symbol.starts_with(start)) => {
+            Service::Free
+        }
         "memcpy" | "memmove" | "__memcpy_chk" | "__memmove_chk" => Service::Copy,
         "memset" | "__memset_chk" => Service::Fill,
         "__rust_no_alloc_shim_is_unstable_v2" => Service::Nothing,
         _ if symbol.starts_with("crout_model_") => Service::Model,
         _ => return None,
     })
+}
+
+/// Whether the standard `operator new` of this name takes an alignment; `None` for any other function.
+fn operator_new(symbol: &str) -> Option<bool> {
+    let after = |starts: [&str; 2]| starts.into_iter().find_map(|start| symbol.strip_prefix(start));
+    // `size_t` is `unsigned long`, `unsigned int` or `unsigned long long`, depending on the target.
+    let itanium = after(["_Znw", "_Zna"]).and_then(|rest| rest.strip_prefix(['m', 'j', 'y']));
+    let microsoft = after(["??2@YAP", "??_U@YAP"])
+        .and_then(|rest| rest.strip_prefix("EAX_K").or(rest.strip_prefix("AXI")));
+    let further = itanium.or(microsoft)?;
+    let unaligned =
+        ["St11align_val_t", "W4align_val_t@std@@"].into_iter().find_map(|start| further.strip_prefix(start));
+    let plain =
+        ["", "RKSt9nothrow_t", "@Z", "AEBUnothrow_t@std@@@Z", "ABUnothrow_t@std@@@Z", "AEBUnothrow_t@1@@Z"];
+    plain.contains(&unaligned.unwrap_or(further)).then_some(unaligned.is_some())
+}
+
+/// Whether a function only allocates or frees.
+pub fn is_allocator(function: Value<'_>) -> bool {
+    let known = service(&function.name()).filter(|_| function.is_declaration());
+    matches!(known, Some(Service::Allocate { .. } | Service::Reallocate { .. } | Service::Free))
 }
 
 impl<'ctx> Evaluator<'_, 'ctx> {
@@ -60,7 +85,15 @@ impl<'ctx> Evaluator<'_, 'ctx> {
     ) -> Result<Datum> {
         let argument = |at: usize| arguments.get(at).ok_or_else(too_few_arguments);
         match service {
-            Service::Allocate { size, zeroed } => {
+            Service::Allocate { .. } | Service::Reallocate { .. }
+                if self.tactics.real_allocations.contains(&self.call_site()) =>
+            {
+                self.call_allocator(call, arguments)
+            }
+            Service::Reallocate { .. } if matches!(*argument(0)?, Datum::Node(old) if !self.fact(old).modelled && self.is_from_callee(old)) => {
+                self.call_allocator(call, arguments)
+            }
+            Service::Allocate { size, zeroed, alignment } => {
                 let mut bytes = Datum::address(1);
                 for &at in size {
                     let factor = self.resize(argument(at)?, 64, false);
@@ -68,6 +101,9 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                 }
                 let object = self.allocate_array(&bytes, 1)?;
                 self.note_allocation(object, Some((call, arguments)));
+                self.note_heap_block(object);
+                let asked = alignment.and_then(|at| arguments.get(at)?.known());
+                self.ask_for_alignment(object, asked.filter(|&asked| asked <= 1 << 20).unwrap_or(1) as u64);
                 let address = Datum::address(object.address());
                 if zeroed {
                     self.fill(&address, 0, self.objects[object].size.unwrap_or(LARGEST_OBJECT))?;
@@ -77,6 +113,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             Service::Reallocate { size } => {
                 let new = self.allocate_array(argument(size)?, 1)?;
                 self.note_allocation(new, None);
+                self.note_heap_block(new);
                 let address = Datum::address(new.address());
                 if argument(0)?.known() != Some(0) {
                     let places = self.places(argument(0)?, 0)?;
@@ -90,11 +127,11 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                             .help("reserve the full size beforehand"));
                     }
                     self.copy(&address, argument(0)?, sizes.min().unwrap_or(LARGEST_OBJECT))?;
-                    self.free(argument(0)?)?;
+                    places.iter().try_for_each(|place| self.free_object(place.object))?;
                 }
                 Ok(address)
             }
-            Service::Free => self.free(argument(0)?).map(|()| Datum::Undefined),
+            Service::Free => argument(0).and_then(|_| self.free(call, arguments)).map(|()| Datum::Undefined),
             Service::Copy => {
                 let (to, from) = (argument(0)?, argument(1)?);
                 self.for_each_size(call, arguments, &[to, from], |this, size| this.copy(to, from, size))
@@ -182,29 +219,6 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                 .filter(|&size| size <= LARGEST_OBJECT),
         };
         self.allocate(size)
-    }
-
-    fn free(&mut self, pointer: &Datum) -> Result<()> {
-        let is_foreign =
-            |this: &mut Self, node: Ref| !this.fact(node).modelled && !this.graph.is_constant(node);
-        let own =
-            pointer.known().and_then(|address| self.objects.locate(address as u64)).map(|(object, _)| object);
-        match (own, pointer) {
-            (Some(object), _)
-                if matches!(self.objects[object].origin, Origin::Fresh)
-                    || self.objects.window(object).is_some_and(|window| window.is_local) =>
-            {
-                self.note_release(object);
-                self.state.memory.0.remove(&object);
-            }
-            (None, Datum::Node(node)) if !is_foreign(self, *node) => {}
-            (None, Datum::Int { .. } | Datum::Undefined) => {}
-            _ => {
-                return Err(Error::unsupported("freeing or resizing memory that the caller allocated")
-                    .help("move that out of the kernel"));
-            }
-        }
-        Ok(())
     }
 }
 

@@ -4,8 +4,10 @@
 //! loop is first unrolled. If that goes on for long it is kept; but where its counter indexes an
 //! array of values, each round would select among them all, so unrolling gets a second chance.
 
+use std::hash::BuildHasher;
+
 use crout_graph::expr::Ref;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::Evaluator;
 use super::control::Rounds;
@@ -14,6 +16,9 @@ use crate::{Error, Kind, Result};
 
 /// A loop's header and the calls that lead to it, hashed.
 pub type LoopKey = u64;
+
+/// A call and the calls that lead to it, hashed.
+pub type CallSite = u64;
 
 pub const ASSEMBLY: &str = "the numbers of inputs and outputs are fixed at compile time; for a mesh or a long array, \
     differentiate the kernel of one element and use element assembly for the whole";
@@ -39,6 +44,8 @@ pub struct Tactics<'ctx> {
     pub shared_locals: FxHashSet<usize>,
     /// The arrays of a batch that a callee is given, so that each point needs a contiguous copy.
     pub lent_arrays: FxHashSet<usize>,
+    /// The allocations whose memory a callee may take over, so that they have to be made at run time.
+    pub real_allocations: FxHashSet<CallSite>,
     has_changed: bool,
     /// Why a loop could not be kept.
     complaint: Option<Error>,
@@ -62,6 +69,10 @@ impl<'ctx> Tactics<'ctx> {
 }
 
 impl<'ctx> Evaluator<'_, 'ctx> {
+    pub(super) fn call_site(&self) -> CallSite {
+        FxBuildHasher.hash_one(&self.calls)
+    }
+
     /// The tactics for another attempt after this error, or else the error to report.
     pub(super) fn revise(&mut self, error: Error) -> Result<Tactics<'ctx>> {
         let mut tactics = std::mem::take(&mut self.tactics);

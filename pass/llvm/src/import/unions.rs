@@ -48,6 +48,7 @@ impl Evaluator<'_, '_> {
         self.charge(1)?;
         let ([condition, a, b], op) = (self.graph[value].args, self.graph[value].op);
         if !self.fact(value).active {
+            let value = self.exposed(value);
             return Ok(self.graph.convert(conversion, value, to));
         }
         if op == Op::Select {

@@ -56,6 +56,8 @@ extern "C" void crout_allow_preemption(LLVMValueRef value) {
     global->setDSOLocal(global->isImplicitDSOLocal());
 }
 
+extern "C" bool crout_is_interposable(LLVMValueRef global) { return unwrap<GlobalValue>(global)->isInterposable(); }
+
 // 0 if the bitcode does not name an LLVM.
 extern "C" unsigned crout_producer_version(const char *bitcode, size_t size) {
     Expected<std::string> producer = getBitcodeProducerString(MemoryBufferRef(StringRef(bitcode, size), ""));

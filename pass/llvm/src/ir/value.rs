@@ -21,6 +21,7 @@ pub struct Block<'ctx>(LLVMBasicBlockRef, PhantomData<&'ctx ()>);
 
 unsafe extern "C" {
     fn crout_allow_preemption(global: LLVMValueRef);
+    fn crout_is_interposable(global: LLVMValueRef) -> bool;
     fn crout_may_unwind(call: LLVMValueRef) -> bool;
     fn crout_touches_only_arguments(function: LLVMValueRef) -> bool;
     fn crout_never_wraps(value: LLVMValueRef, signed: bool) -> bool;
@@ -144,6 +145,12 @@ impl<'ctx> Value<'ctx> {
         fn is_declaration(raw) -> bool = LLVMIsDeclaration(raw) != 0;
         /// Of a global.
         fn linkage(raw) -> LLVMLinkage = LLVMGetLinkage(raw);
+        /// Of a global: whether the linker or the loader may pick another, different definition.
+        fn is_overridable(raw) -> bool = crout_is_interposable(raw);
+        /// Of a global variable: whether something other than its initialiser gives it its first value.
+        fn is_initialized_elsewhere(raw) -> bool = LLVMIsExternallyInitialized(raw) != 0;
+        /// Of a global or an `alloca`; 0 if none is stated.
+        fn alignment(raw) -> u64 = LLVMGetAlignment(raw).into();
         /// Of two globals.
         fn shares_module_with(raw, other: Self) -> bool = LLVMGetGlobalParent(raw) == LLVMGetGlobalParent(other.0);
         /// Of a global variable.
@@ -192,12 +199,6 @@ impl<'ctx> Value<'ctx> {
     /// Of a global: whether other object files cannot name it.
     pub fn is_private(self) -> bool {
         matches!(self.linkage(), LLVMLinkage::LLVMInternalLinkage | LLVMLinkage::LLVMPrivateLinkage)
-    }
-
-    /// Of a global: whether the linker may pick another, different definition.
-    pub fn is_overridable(self) -> bool {
-        use LLVMLinkage::*;
-        matches!(self.linkage(), LLVMWeakAnyLinkage | LLVMLinkOnceAnyLinkage | LLVMCommonLinkage)
     }
 }
 

@@ -113,7 +113,7 @@ impl<'ctx> Pipeline<'_, 'ctx> {
         let (processor, mut options) = self.target(original, function.layout)?;
         options.vector_calls &= !choices.no_vector_math;
         options.series &= !choices.no_vector_math;
-        self.replay(&mut function, &job.imported.kernel, &processor, &mut options);
+        self.replay(&mut function, job.imported, &processor, &mut options);
         function.missing_here = job.keeps_existing.then(|| processor.missing_here()).flatten();
         if product == Product::Batch {
             function.extras = batch_extras(original, signature, choices.is_strided(), &self.layout);

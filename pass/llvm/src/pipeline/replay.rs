@@ -1,10 +1,10 @@
 //! Gives a function its tuned plan, if that is for this kernel and this processor.
 
 use crout_graph::plan::Strategy;
-use crout_graph::{Kernel, fingerprint};
 
 use super::Pipeline;
 use crate::function::Function;
+use crate::import::Imported;
 use crate::plans::Plan;
 use crate::target::Processor;
 
@@ -12,7 +12,7 @@ impl Pipeline<'_, '_> {
     pub(super) fn replay(
         &self,
         function: &mut Function,
-        kernel: &Kernel,
+        imported: &Imported<'_>,
         processor: &Processor,
         options: &mut crout_graph::Options,
     ) {
@@ -20,7 +20,7 @@ impl Pipeline<'_, '_> {
             return;
         };
         let mut own = Plan {
-            kernel: format!("{:016x}", fingerprint(kernel)),
+            kernel: format!("{:016x}", imported.fingerprint()),
             cpu: processor.cpu.clone(),
             vector_bits: options.machine.vector_bits,
             effort,

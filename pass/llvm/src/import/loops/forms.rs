@@ -2,7 +2,7 @@
 //!
 //! A pointer must keep naming its object, so the variable holds only its offset or picks among a few addresses.
 
-use crout_graph::expr::{IntOp, IntTest, Op, Ref, Scalar, sign_extend};
+use crout_graph::expr::{IntOp, IntTest, Node, Op, Ref, Scalar, sign_extend};
 
 use crate::import::facts::{Fact, Range};
 use crate::import::{Datum, Evaluator};
@@ -58,7 +58,7 @@ impl Evaluator<'_, '_> {
         let Some(node) = self.int_node(datum) else { return Form::Blank };
         let (fact, bits) = (self.fact(node), self.graph.scalar(node).bits() as u8);
         if fact.active {
-            let float = matches!(bits, 32 | 64).then(|| self.float_from_bits(node).ok()).flatten();
+            let float = matches!(bits, 32 | 64).then(|| self.spelled_float(node)).flatten();
             return float.map_or(Form::Unusable(bits), |float| self.form_of(&Datum::Node(float)));
         }
         if let Some(addresses) = self.choices(node, MOST_CHOICES).filter(|_| fact.modelled && bits == 64) {
@@ -191,12 +191,33 @@ impl Evaluator<'_, '_> {
             }
             Form::Float { .. } => self.float_node(datum)?,
             Form::Offset { .. } => self.int_node(datum).and_then(|node| Some(self.split_pointer(node)?.1)),
+            Form::Choice(_) => Some(match self.int_node(datum) {
+                Some(node) => self.labelled(node),
+                None => self.label(0),
+            }),
             _ => self.int_node(datum),
         };
         Ok(value.unwrap_or_else(|| match form.scalar() {
             Scalar::Int(bits) => self.graph.int(bits, 0),
             float => self.graph.float(float, 0.0),
         }))
+    }
+
+    fn label(&mut self, address: u64) -> Ref {
+        self.graph.node(Op::Label(address), Scalar::ADDRESS, &[])
+    }
+
+    /// A choice of addresses, as the same choice of their labels.
+    fn labelled(&mut self, choice: Ref) -> Ref {
+        match self.graph[choice] {
+            Node { op: Op::Const(address), .. } => self.label(address),
+            Node { op: Op::Select, args: [condition, a, b], .. } => {
+                let [a, b] = [a, b].map(|arm| self.labelled(arm));
+                self.graph.select(condition, a, b)
+            }
+            // Any other value that joins these addresses is known to be null.
+            _ => self.label(0),
+        }
     }
 
     /// A new variable, and the value that it stands for.
@@ -208,14 +229,18 @@ impl Evaluator<'_, '_> {
             Form::Offset { range, .. } => Fact { range, ..plain },
             _ => plain,
         };
+        let labels = match form {
+            Form::Choice(addresses) => addresses.iter().map(|&address| self.label(address)).collect(),
+            _ => Vec::new(),
+        };
         let variable = self.variable(form.scalar(), fact);
         let value = match form {
             &Form::Offset { base, .. } => self.graph.int_op(IntOp::Add, base, variable),
             Form::Choice(addresses) => {
                 let constants: Vec<Ref> =
                     addresses.iter().map(|&address| self.graph.int(64, address.into())).collect();
-                constants[1..].iter().fold(constants[0], |rest, &address| {
-                    let is_it = self.graph.int_test(IntTest::Eq, variable, address);
+                constants.iter().zip(labels).skip(1).fold(constants[0], |rest, (&address, label)| {
+                    let is_it = self.graph.int_test(IntTest::Eq, variable, label);
                     self.graph.select(is_it, address, rest)
                 })
             }
