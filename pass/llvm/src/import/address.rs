@@ -1,9 +1,12 @@
 //! Loads, stores and copies through pointers, which may depend on run-time values.
 
+use std::collections::BTreeMap;
+
 use crout_graph::expr::{IntOp, Op, Ref, Scalar};
 
 use super::access::{int_of, words};
 use super::block::Touch;
+use super::facts::Range;
 use super::loops::needs_memory;
 use super::memory::{Cell, Content, ObjectId, Origin, Provenance, Reach, Window};
 use super::places::{Place, Places};
@@ -87,8 +90,9 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         let exact = |places: Places| {
             if let [place @ Place { index: None, .. }] = places[..] { Some(place) } else { None }
         };
-        let source = if size == 0 { return Ok(()) } else { exact(self.places(from, size)?) };
-        let source = source.filter(|place| !self.has_formula(place.object));
+        let sources = if size == 0 { return Ok(()) } else { self.places(from, size)? };
+        let source = exact(sources.clone()).filter(|place| !self.has_formula(place.object));
+        let floats = if source.is_none() { self.active_floats(&sources, size)? } else { BTreeMap::new() };
         let target = exact(self.places(to, size)?);
         let is_lazy =
             target.is_some() && !self.is_word_by_word(from, size)? && !self.is_word_by_word(to, size)?;
@@ -108,7 +112,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                 cells.push((start, Cell::new(cell.size, cell.content)));
                 continue;
             }
-            for (skip, size) in words(start as i64, cell.size, self.precision.bytes()) {
+            for (skip, size) in words_around(start, cell.size, self.precision.bytes(), &floats) {
                 self.charge(1)?;
                 let word = self.offset_pointer(from, (start + skip) as i64);
                 cells.push((
@@ -121,6 +125,31 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             let target = self.offset_pointer(to, skip as i64);
             self.store_cell(&target, cell, Scalar::BOOL)
         })
+    }
+
+    /// The offsets and sizes of the floats with a derivative that the bytes at any of these places hold.
+    fn active_floats(&mut self, places: &Places, size: u64) -> Result<BTreeMap<u64, u64>> {
+        // The elements of an array have one layout, so a few of them show it.
+        const MOST_ELEMENTS: usize = 32;
+        let mut floats = BTreeMap::new();
+        for place in places {
+            let Some(cells) = self.state.memory.cells(place.object).cloned() else { continue };
+            let steps = place.index.map_or(Range::just(0), |index| self.range_here(index));
+            let last = cells.last_key_value().map_or(0, |(&at, _)| at);
+            for start in
+                steps.plus(Range::just(place.offset.into())).members(0, last.into()).take(MOST_ELEMENTS)
+            {
+                for (&at, cell) in cells.range(start..start + size as i64) {
+                    self.charge(1)?;
+                    if matches!(cell.content, Content::Scalar(Datum::Node(node)) if self.graph.scalar(node).is_float())
+                        && self.is_active_cell(cell)
+                    {
+                        floats.insert((at - start) as u64, cell.size);
+                    }
+                }
+            }
+        }
+        Ok(floats)
     }
 
     /// Whether memory may overlap a block's other memory, which is decided for one scalar at a time.
@@ -233,4 +262,21 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             _ => Ok(()),
         }
     }
+}
+
+/// As [`words`], but a float of these that would be cut in pieces is a word of its own.
+fn words_around(start: u64, size: u64, widest: u64, floats: &BTreeMap<u64, u64>) -> Vec<(u64, u64)> {
+    let (mut pieces, mut done) = (Vec::new(), 0);
+    let plain = |from: u64, to: u64| {
+        words((start + from) as i64, to - from, widest).map(move |(skip, size)| (from + skip, size))
+    };
+    for (&at, &width) in floats.range(start..start + size) {
+        let (skip, is_cut) = (at - start, at / widest != (at + width - 1) / widest);
+        if is_cut && skip >= done && skip + width <= size {
+            pieces.extend(plain(done, skip).chain([(skip, width)]));
+            done = skip + width;
+        }
+    }
+    pieces.extend(plain(done, size));
+    pieces
 }
