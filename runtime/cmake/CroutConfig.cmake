@@ -109,7 +109,7 @@ function(crout_add_derivatives target)
     OUTPUT "${name}.json"
     COMMAND "${Crout_EXECUTABLE}" "${name}.txt" --select-commands --compile-commands "${database}" -o "${name}.json"
     DEPENDS "${name}.txt" "${database}" "${Crout_EXECUTABLE}"
-    COMMENT ""
+    COMMENT "Reading the flags of ${given_SOURCES}"
     VERBATIM)
   add_custom_command(
     OUTPUT ${outputs}

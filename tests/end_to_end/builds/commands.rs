@@ -65,11 +65,23 @@ fn source_that_asks_for_its_compiler_gets_the_builds() {
         ),
         ("#define K 1\n#if __has_builtin(__builtin_assume)\n#undef K\n#define K 2\n#endif\n", 1),
         ("#ifdef __clang__\n#include <missing.h>\n#error no\n#endif\n#define K (__GNUC__ > 4 ? 7 : 1)\n", 7),
+        (&format!("  #if 1\n#define K 8\n  #else\n{}  #endif\nint a;\nint b;\n", "int c;\n".repeat(20)), 8),
         ("#line 70 \"k.y\"\n#ifdef __clang__\n#define K 2\n#else\n#define K 3\n#endif\n", 3),
     ] {
         folder.write("répertoire/k.h", header);
         agrees(&folder, &[("gcc", "k.c")], expected);
     }
+    // Only gcc can compile its side here. That is an error in the project's own file, and a warning in a library.
+    let header = "#ifdef __clang__\n#define K 2\n#else\n#define K 2\nstatic int n(void) { return __builtin_va_arg_pack_len(); }\n#endif\n";
+    folder.write("répertoire/k.h", header);
+    let arguments = ["k.c", "--kernel=f(in) -> out", "--compile-commands=.", "-S"];
+    let output = folder.output("crout", &arguments);
+    assert!(
+        output.status.success()
+            && String::from_utf8_lossy(&output.stderr).contains("répertoire` has code that only")
+    );
+    folder.write("k.c", format!("{header}double f(double x) {{ return x * K; }}\n"));
+    assert!(folder.refusal(&arguments).contains("__builtin_va_arg_pack_len"));
     // A mark that is kept from gcc still counts.
     folder.write("k.c", "#ifdef __clang__\n#include <crout.h>\nCROUT_KERNEL(\"(in) -> out\")\n#endif\ndouble f(double x) { return x; }\n");
     assert!(folder.run("crout", &["k.c", "--compile-commands=.", "-S"]).contains("@f_jacobian"));

@@ -4,6 +4,7 @@ pub mod cmake;
 mod command;
 mod compiler;
 mod conditionals;
+mod copy;
 mod database;
 mod lines;
 mod modules;
