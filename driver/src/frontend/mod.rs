@@ -74,6 +74,28 @@ impl<'a> Frontend<'a> {
         self.run(&job, self.fallbacks(&job)).map(Some)
     }
 
+    /// The command that compiles a file, if it is Fortran. The modules that it needs from the build are made first.
+    #[allow(dead_code)]
+    pub fn fortran_command(&mut self, path: &Path) -> Result<Option<Command>> {
+        let Source { frontend_flags: flags, target, .. } = self.source;
+        let language = Language::chosen(path, flags);
+        let is_for_build =
+            |build: &&mut Build<'_>| language.map_or_else(|| build.has(path), |own| own == Language::Fortran);
+        let job = match (self.build.as_mut().filter(is_for_build), language) {
+            (Some(build), _) => {
+                let (modules, mut job) = build.jobs(path)?;
+                job.add(flags);
+                modules.into_iter().for_each(|module| _ = self.make_module(module));
+                job
+            }
+            (None, Some(language)) => {
+                Job { path: path.to_owned(), language, target: target.clone(), flags: flags.clone() }
+            }
+            (None, None) => return Ok(None),
+        };
+        (job.language == Language::Fortran).then(|| self.command(&job)).transpose()
+    }
+
     /// Has flang write the `.mod` files of a Fortran file that is not an input.
     fn make_module(&mut self, job: Result<Job>) -> Result<()> {
         let mut job = job?;
