@@ -6,6 +6,9 @@ use super::facts::Fact;
 use super::{Datum, Evaluator, with_stack};
 use crate::{Error, Result};
 
+/// How many levels of masks are looked through.
+const DEEPEST: u32 = 32;
+
 impl Evaluator<'_, '_> {
     /// `width` bits of a scalar, from bit `low` up.
     pub(super) fn bit_field(&mut self, datum: &Datum, low: u32, width: u32) -> Datum {
@@ -15,7 +18,7 @@ impl Evaluator<'_, '_> {
             Datum::Node(node) if self.graph.scalar(node).bits() == width => datum.clone(),
             _ => self.as_integer(datum).map_or(Datum::Undefined, |bits| {
                 let bits = self.exposed(bits);
-                let field = self.field(bits, low, width, 32);
+                let field = self.field(bits, low, width, DEEPEST);
                 self.recognised(self.datum(field))
             }),
         }
@@ -59,6 +62,19 @@ impl Evaluator<'_, '_> {
                 return self.graph.int_op(op, a, b);
             }
             _ => {}
+        }
+        // An optimiser may pack the members of a struct by adding them, where no carry can reach this one.
+        if node.op == Op::Int(IntOp::Add) && depth > 0 && (depth < DEEPEST || self.fact(value).active) {
+            let is_zero = |this: &mut Self, part: Ref, low: u32, width: u32| {
+                let field = this.field(part, low, width, depth / 2);
+                this.graph.int_value(field) == Some(0)
+            };
+            let has_no_carry = low == 0 || [a, b].into_iter().any(|part| is_zero(self, part, 0, low));
+            if let Some(at) =
+                [a, b].into_iter().position(|part| has_no_carry && is_zero(self, part, low, width))
+            {
+                return self.field([b, a][at], low, width, depth - 1);
+            }
         }
         let key = (value, low, width);
         if node.op == Op::Select && self.fact(value).active {
@@ -123,7 +139,7 @@ impl Evaluator<'_, '_> {
         let is_piece = |(part, width): &(Datum, u32)| {
             low += width;
             self.graph.scalar(whole) == Scalar::Int(bits)
-                && *part == Datum::Node(self.field(whole, low - width, *width, 32))
+                && *part == Datum::Node(self.field(whole, low - width, *width, DEEPEST))
         };
         parts.iter().all(is_piece).then_some(whole)
     }
@@ -187,7 +203,7 @@ impl Evaluator<'_, '_> {
         let may_go_on = self.steps <= self.setting.limits.max_steps;
         for width in [32, 16, 8].into_iter().filter(|&width| width < bits && may_go_on) {
             let pieces: Vec<Ref> =
-                (0..bits / width).map(|at| self.field(value, at * width, width, 32)).collect();
+                (0..bits / width).map(|at| self.field(value, at * width, width, DEEPEST)).collect();
             let parts = |this: &Self, pieces: &[Ref]| {
                 Vec::from_iter(pieces.iter().map(|&piece| (this.datum(piece), width)))
             };

@@ -50,6 +50,7 @@ pub struct Rounds {
     /// The rounds in which some path left it.
     pub open: u32,
     pub first_node: usize,
+    pub first_operation: usize,
     pub first_step: u64,
 }
 
@@ -165,6 +166,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                 total: 0,
                 open: 0,
                 first_node,
+                first_operation: self.census.of(&self.graph),
                 first_step,
             });
             self.unrolled_loops += 1;

@@ -258,6 +258,7 @@ struct Evaluator<'a, 'ctx> {
     /// The instruction under way in each call.
     calls: Vec<Value<'ctx>>,
     tactics: Tactics<'ctx>,
+    census: tactics::Census,
     /// The innermost callee that failed although it got only passive values.
     passive_callee: Option<Value<'ctx>>,
     loops: Vec<Rc<Loop>>,
@@ -324,6 +325,7 @@ impl<'a, 'ctx> Evaluator<'a, 'ctx> {
             wants_pointer: false,
             calls: Vec::new(),
             tactics,
+            census: tactics::Census::default(),
             passive_callee: None,
             loops: Vec::new(),
             rolling: Vec::new(),

@@ -6,7 +6,7 @@
 
 use std::hash::BuildHasher;
 
-use crout_graph::expr::Ref;
+use crout_graph::expr::{Graph, Ref};
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::Evaluator;
@@ -49,6 +49,21 @@ pub struct Tactics<'ctx> {
     has_changed: bool,
     /// Why a loop could not be kept.
     complaint: Option<Error>,
+}
+
+/// Counts the nodes of a growing graph that are not constants, looking at each once.
+#[derive(Default)]
+pub struct Census {
+    seen: usize,
+    operations: usize,
+}
+
+impl Census {
+    pub fn of(&mut self, graph: &Graph) -> usize {
+        self.operations += graph.ids_from(self.seen).filter(|&id| !graph.is_constant(id.into())).count();
+        self.seen = graph.node_count();
+        self.operations
+    }
 }
 
 impl<'ctx> Tactics<'ctx> {
@@ -122,15 +137,9 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                     4..=64 => limits.max_unroll.saturating_mul(16),
                     _ => limits.max_unroll,
                 };
-                // Constants cost nothing at run time; they are counted only now and then.
+                // Constants cost nothing at run time. A loop of fixed count is judged only now and then.
                 let is_large = (is_open || (rounds.total - 1).is_power_of_two())
-                    && grown > budget
-                    && self
-                        .graph
-                        .ids_from(rounds.first_node)
-                        .filter(|&id| !self.graph.is_constant(id.into()))
-                        .count()
-                        > budget;
+                    && self.census.of(&self.graph) - rounds.first_operation > budget;
                 let is_slow = rounds.total >= 16
                     && self.steps - rounds.first_step > MOST_STEPS.max(4 * limits.max_unroll as u64);
                 if is_large || is_slow || rounds.open > MOST_OPEN_ROUNDS {
