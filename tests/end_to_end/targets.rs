@@ -197,3 +197,99 @@ fn independent_maths_calls_share_a_vector_unless_they_must_be_exact() {
     ];
     assert_eq!(folder.check(&[&flags[..], &specs].concat()), 15);
 }
+
+/// The IR for a file with every kind of generated function, and each definition's first line with its attributes.
+fn definitions_with(options: &[&str], flags: &[&str]) -> (String, Vec<String>) {
+    let path = repository("tests/callers/hardened.c");
+    let ir = Folder::new().run("crout", &[&[&path, "-S", "--effort=0"], options, &["--"], flags].concat());
+    let expand = |line: &str| {
+        let group = line.split(' ').find(|word| word.starts_with('#'));
+        let attributes =
+            group.and_then(|group| ir.lines().find(|it| it.starts_with(&format!("attributes {group} "))));
+        format!("{line} {}", attributes.unwrap_or_default())
+    };
+    let definitions: Vec<String> = ir
+        .lines()
+        .filter(|line| line.starts_with("define ") && !line.contains("@CROUT_"))
+        .map(expand)
+        .collect();
+    for kind in [".careful", "crout.sweep", ".lanes", ".point", "f_element", "host"] {
+        assert!(definitions.iter().any(|definition| definition.contains(kind)), "no {kind}");
+    }
+    (ir, definitions)
+}
+
+#[test]
+fn every_generated_function_is_hardened_like_its_source() {
+    let cases: [(&[&str], &[&str], &[&str]); 2] = [
+        (
+            &["--target=aarch64-linux-gnu", "--cpu=neoverse-n1"],
+            &[
+                "-mbranch-protection=standard",
+                "-ffixed-x18",
+                "-fsanitize=shadow-call-stack",
+                "-mharden-sls=all",
+            ],
+            &[
+                "branch-target-enforcement",
+                "sign-return-address",
+                "guarded-control-stack",
+                "+reserve-x18",
+                "shadowcallstack",
+                "+harden-sls-retbr",
+            ],
+        ),
+        (
+            &["--target=x86_64-linux-gnu", "--cpu=haswell"],
+            &[
+                "-fstack-protector-strong",
+                "-fstack-clash-protection",
+                "-mno-red-zone",
+                "-mretpoline",
+                "-fno-omit-frame-pointer",
+                "-mfunction-return=thunk-extern",
+            ],
+            &[
+                "sspstrong",
+                "probe-stack",
+                "noredzone",
+                "+retpoline-indirect-calls",
+                "\"frame-pointer\"=\"all\"",
+                "fn_ret_thunk_extern",
+            ],
+        ),
+    ];
+    for (options, flags, attributes) in cases {
+        for (definition, plain) in
+            definitions_with(options, flags).1.iter().zip(definitions_with(options, &[]).1)
+        {
+            for attribute in attributes {
+                assert!(definition.contains(attribute), "no {attribute} in {definition}");
+                assert!(!plain.contains(attribute), "{attribute} in {plain}");
+            }
+        }
+    }
+}
+
+#[test]
+fn checked_indirect_calls_reach_and_leave_generated_functions() {
+    let (ir, definitions) = definitions_with(&["--target=x86_64-linux-gnu"], &["-fsanitize=kcfi"]);
+    assert!(definitions.iter().any(|it| it.contains("@g_jacobian(") && it.contains("!kcfi_type")));
+    let body = ir.split("\ndefine ").find(|it| it.lines().next().unwrap().contains("@g_jacobian(")).unwrap();
+    assert!(body.contains("[ \"kcfi\"("), "{body}");
+}
+
+#[test]
+fn landing_pads_are_in_the_machine_code() {
+    let folder = Folder::with("k.c", "double f(double x) { return x * x; }\n");
+    let cases = [("aarch64", "-mbranch-protection=bti", "bti\tc"), ("x86_64", "-fcf-protection", "endbr64")];
+    for (processor, flag, pad) in cases {
+        let target = format!("--target={processor}-linux-gnu");
+        folder.run("crout", &["k.c", "--kernel=f(in) -> out", &target, "-o", "k.o", "--", flag]);
+        let code = folder.run("llvm-objdump", &["-d", "k.o"]);
+        assert!(
+            code.split_once("<f_jacobian>:\n").unwrap().1.lines().next().unwrap().contains(pad),
+            "{code}"
+        );
+    }
+}

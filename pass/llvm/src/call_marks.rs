@@ -7,7 +7,7 @@ use inkwell::values::BasicMetadataValueEnum;
 use llvm_sys::LLVMValueKind::LLVMConstantIntValueKind;
 
 use crate::choices::Product;
-use crate::emit::with_pointers;
+use crate::emit::{inherit, with_pointers};
 use crate::ir::Value;
 use crate::request::{Request, Source};
 use crate::spec::Spec;
@@ -50,6 +50,7 @@ pub fn requests<'ctx>(module: &Module<'ctx>) -> Result<Vec<Request<'ctx>>> {
             call.called_type().to_inkwell().into_function_type(),
             Some(Linkage::Internal),
         );
+        inherit(module, adapter, kernel);
         let builder = module.get_context().create_builder();
         builder.position_at_end(module.get_context().append_basic_block(adapter, ""));
         let passed = adapter.get_param_iter().enumerate().skip(4).filter(|&(at, _)| at != 7 || has_seeds);

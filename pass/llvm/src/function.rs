@@ -6,6 +6,7 @@ use crout_graph::expr::Scalar;
 use crout_graph::placement::Leading;
 
 use crate::choices::{Choices, Product};
+use crate::interface::prototype::Prototype;
 use crate::ir::Value;
 use crate::signature::Signature;
 use crate::spec::{Field, Intent, Returned};
@@ -18,6 +19,11 @@ pub struct Function {
     pub leading: Leading,
     /// In the order of the function's parameters. A batch has the arguments that its points share among them.
     pub extras: Vec<Extra>,
+    /// How it is called, and what each of those parameters stands for. An element has neither.
+    pub prototype: Prototype,
+    pub origins: Vec<Origin>,
+    /// The bytes of its processor's widest registers.
+    pub vector_bytes: u64,
     /// For a sparse matrix, the row and column of each value.
     pub entries: Option<Vec<(usize, usize)>>,
     /// The constants that give those to the user.
@@ -32,6 +38,13 @@ pub struct Function {
     pub stale_plan: Option<String>,
     /// For a check, an instruction set that it may use and this machine lacks.
     pub missing_here: Option<&'static str>,
+}
+
+/// An index into the kernel's arguments, or into the extras.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Origin {
+    Argument(usize),
+    Extra(usize),
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -72,6 +85,9 @@ impl Function {
             layout,
             leading,
             extras: Vec::new(),
+            prototype: Prototype::default(),
+            origins: Vec::new(),
+            vector_bytes: 0,
             entries: None,
             tables: Vec::new(),
             stats: None,

@@ -1,5 +1,7 @@
 //! How a kernel is called, for declarations and for `crout check`.
 
+pub mod prototype;
+
 use crout_graph::Kernel;
 use crout_graph::expr::Scalar;
 
@@ -12,7 +14,10 @@ use crate::uses::{Role, Trace, find_uses};
 pub struct Interface {
     /// What the generated functions' names start with.
     pub name: String,
+    /// The kernel's own.
+    pub symbol: String,
     pub precision: Scalar,
+    pub pointer_bytes: u64,
     pub inputs: usize,
     pub outputs: usize,
 
@@ -135,7 +140,9 @@ impl Interface {
         let is_signed = !function.returns_unsigned();
         Self {
             name,
+            symbol: function.name(),
             precision: kernel.precision,
+            pointer_bytes: layout.pointer_bytes(),
             inputs: kernel.inputs,
             outputs: kernel.outputs.len(),
             parameters: signature.arguments.iter().map(parameter).collect(),

@@ -42,6 +42,7 @@ pub fn emit<'ctx>(
         add_attribute(module, function, "optnone", 0);
     }
     let sweep = sweep_function(module, careful.routine.entry_type, careful.precision)?;
+    super::inherit(module, sweep, function);
 
     let mut emitter = Emitter::new(
         module,

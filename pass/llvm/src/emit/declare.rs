@@ -112,7 +112,7 @@ impl<'ctx> Target<'ctx> {
     }
 
     /// The attributes of a parameter that the kernel's own has, if it is passed on.
-    fn convention_of(&self, index: usize) -> Vec<Attribute> {
+    pub(super) fn convention_of(&self, index: usize) -> Vec<Attribute> {
         let is_passed = feeds(self).iter().any(|feed| matches!(feed, Feed::Parameter(own) if *own == index));
         let is_kept = |attribute: &Attribute| {
             !self.is_batch() || attribute.get_enum_kind_id() != Attribute::get_named_enum_kind_id("sret")
@@ -148,13 +148,17 @@ impl<'ctx> Target<'ctx> {
                 .into_iter()
                 .for_each(|attribute| function.add_attribute(AttributeLoc::Param(index as u32), attribute));
         }
+        self.add_return_convention(function);
+        self.add_settings(module, function, may_unwind);
+        function
+    }
+
+    pub(super) fn add_return_convention(&self, function: FunctionValue<'ctx>) {
         for attribute in
             convention_at(self.original(), AttributeLoc::Return).into_iter().filter(|_| !self.is_batch())
         {
             function.add_attribute(AttributeLoc::Return, attribute);
         }
-        self.add_settings(module, function, may_unwind);
-        function
     }
 
     /// The function that users call for a batch, given the one for a point.
@@ -195,6 +199,7 @@ impl<'ctx> Target<'ctx> {
         }
         // Tables that can unwind from any instruction, for exceptions and profilers alike.
         add_attribute(module, function, "uwtable", 2);
+        super::inherit(module, function, self.original());
     }
 }
 

@@ -4,6 +4,7 @@ use crout_graph::expr::NodeId;
 use inkwell::types::BasicTypeEnum;
 use inkwell::values::{BasicMetadataValueEnum, BasicValueEnum};
 
+use super::protection::check_target_like;
 use super::routine::{Emitter, scalars_of};
 use crate::Result;
 use crate::ir::Value;
@@ -50,6 +51,7 @@ impl<'ctx> Emitter<'_, 'ctx> {
                 "",
             )?;
             Value::from(call).imitate(model);
+            let call = check_target_like(call, model);
             call.try_as_basic_value()
                 .basic()
                 .map_or(Ok(Vec::new()), |result| scalars_of(&this.builder, result))

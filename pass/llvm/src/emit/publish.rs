@@ -1,19 +1,29 @@
 //! The names that users link to.
 
+use crout_graph::expr::Scalar;
+use inkwell::attributes::{Attribute, AttributeLoc};
 use inkwell::module::{Linkage, Module};
 use inkwell::values::FunctionValue;
 
 use super::declare::Target;
+use super::entry::Entry;
+use super::protection::adopt_type_identifiers;
 use crate::function::Extra;
 use crate::ir::Value;
 use crate::names::{base_name, demangle, is_fortran};
+use crate::target::architecture;
 use crate::{Error, Result};
 
 /// The input's own definition of the function, if it has one of the right type.
 pub fn existing<'ctx>(module: &Module<'ctx>, target: &Target<'ctx>) -> Option<FunctionValue<'ctx>> {
     module
-        .get_function(&target.symbol)
+        .get_function(&name_behind_adapter(target))
+        .or(module.get_function(&target.symbol))
         .filter(|found| found.count_basic_blocks() > 0 && found.get_type() == target.entry_type(module))
+}
+
+fn name_behind_adapter(target: &Target<'_>) -> String {
+    format!("{}.entry", target.symbol)
 }
 
 /// Refuses a name that is taken, or declared with other arguments.
@@ -22,7 +32,7 @@ pub fn check_names<'ctx>(
     target: &Target<'ctx>,
     tables: &[(String, Vec<usize>)],
 ) -> Result<()> {
-    let (symbol, wanted) = (&target.symbol, target.entry_type(module));
+    let (symbol, wanted) = (&target.symbol, Entry::new(module, target).function_type());
     let is_taken = |name: &String, is_function: bool| {
         module.get_global(name).is_some_and(|global| is_function || !global.is_declaration())
             || module
@@ -60,7 +70,7 @@ pub fn declares<'ctx>(
 }
 
 fn declarations<'ctx>(module: &Module<'ctx>, target: &Target<'ctx>) -> Vec<FunctionValue<'ctx>> {
-    let wanted = target.entry_type(module);
+    let wanted = Entry::new(module, target).function_type();
     let fits = |function: &FunctionValue<'ctx>| {
         Value::from(*function).name() == target.symbol || function.get_type() == wanted
     };
@@ -88,7 +98,16 @@ pub fn publish<'ctx>(
     function: FunctionValue<'ctx>,
     is_implied: bool,
 ) {
+    let entry = Entry::new(module, target);
+    let function = if entry.is_adapted() {
+        function.as_global_value().set_name(&name_behind_adapter(target));
+        entry.adapt(function).expect("the builder is positioned")
+    } else {
+        function
+    };
+    expect_no_extension(function, &target.processor.triple);
     for declaration in declarations(module, target) {
+        adopt_type_identifiers(function, declaration);
         declaration.replace_all_uses_with(function);
         Value::from(declaration).erase_function();
     }
@@ -105,6 +124,18 @@ pub fn publish<'ctx>(
     }
 }
 
+/// Clang counts on a caller to widen an 8- or 16-bit integer. The x86-64 convention does not ask for that,
+/// and gfortran does not do it.
+fn expect_no_extension(function: FunctionValue<'_>, triple: &str) {
+    for (place, parameter) in (0..).map(AttributeLoc::Param).zip(Value::from(function).parameters()) {
+        if architecture(triple) == "x86_64" && matches!(parameter.ty().scalar(), Some(Scalar::Int(8 | 16))) {
+            for name in ["signext", "zeroext"] {
+                function.remove_enum_attribute(place, Attribute::get_named_enum_kind_id(name));
+            }
+        }
+    }
+}
+
 /// Adds a constant array of 32-bit integers, unless another function's has the same name.
 pub fn add_table<'ctx>(module: &Module<'ctx>, kernel: Value<'ctx>, name: &str, numbers: &[usize]) {
     let declared = module.get_global(name);
@@ -118,8 +149,8 @@ pub fn add_table<'ctx>(module: &Module<'ctx>, kernel: Value<'ctx>, name: &str, n
     table.set_initializer(&contents);
     table.set_constant(true);
     table.set_linkage(linkage_beside(kernel));
-    // A declaration may count on the alignment that C gives an array.
-    table.set_alignment(16);
+    // A declaration may count on the alignment that C gives an array, or on gfortran's, which grows with the size.
+    table.set_alignment(if is_fortran(module, kernel) { 64 } else { 16 });
     if let Some(declared) = declared {
         declared.as_pointer_value().replace_all_uses_with(
             table.as_pointer_value().const_cast(declared.as_pointer_value().get_type()),

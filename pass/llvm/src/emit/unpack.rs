@@ -44,6 +44,7 @@ pub fn add_unpacker<'ctx>(
     let context = module.get_context();
     let ty = context.void_type().fn_type(&[context.ptr_type(AddressSpace::default()).into(); 5], false);
     let function = module.add_function("crout.element", ty, Some(Linkage::Internal));
+    super::inherit(module, function, kernel);
     let builder = context.create_builder();
     builder.position_at_end(context.append_basic_block(function, ""));
     let mut unpacker = Unpacker { builder, function, precision, sizes: Sizes::default() };

@@ -74,6 +74,12 @@ static void cut_edges(BasicBlock *copy, BasicBlock *entry, ValueToValueMapTy &im
     }
 }
 
+// The code generated for an excerpt takes these from it, as `emit/protection.rs` describes.
+static const Attribute::AttrKind HARDENING[] = {
+    Attribute::StackProtect,   Attribute::StackProtectStrong, Attribute::StackProtectReq, Attribute::SafeStack,
+    Attribute::ShadowCallStack, Attribute::SanitizeMemTag,     Attribute::NoRedZone,       Attribute::SpeculativeLoadHardening,
+    Attribute::FnRetThunkExtern, Attribute::NullPointerIsValid};
+
 extern "C" Function *crout_copy_excerpt(const Excerpt *excerpt) {
     Function *host = excerpt->blocks.start[0]->getParent();
     LLVMContext &context = host->getContext();
@@ -86,6 +92,8 @@ extern "C" Function *crout_copy_excerpt(const Excerpt *excerpt) {
     Function *function = Function::Create(type, Function::InternalLinkage, "", host->getParent());
     for (Attribute attribute : host->getAttributes().getFnAttrs())
         if (attribute.isStringAttribute() || attribute.hasAttribute(Attribute::OptimizeNone)) function->addFnAttr(attribute);
+    for (Attribute::AttrKind kind : HARDENING)
+        if (host->hasFnAttribute(kind)) function->addFnAttr(host->getFnAttribute(kind));
     function->addFnAttr(Attribute::NoInline);
 
     ValueToValueMapTy image;
@@ -166,6 +174,28 @@ extern "C" void crout_imitate_call(CallBase *call, Value *model) {
     AttributeList attributes = function ? function->getAttributes().removeFnAttributes(call->getContext()) : cast<CallBase>(model)->getAttributes();
     call->setAttributes(attributes);
     call->setCallingConv(function ? function->getCallingConv() : cast<CallBase>(model)->getCallingConv());
+}
+
+extern "C" CallBase *crout_check_target_like(CallBase *call, Value *model) {
+    auto *original = dyn_cast<CallBase>(model);
+    if (!original || !call->isIndirectCall()) return call;
+    for (uint32_t tag : {LLVMContext::OB_kcfi, LLVMContext::OB_ptrauth}) {
+        std::optional<OperandBundleUse> check = original->getOperandBundle(tag);
+        if (!check || !all_of(check->Inputs, IsaPred<Constant>)) continue;
+        CallBase *checked = CallBase::addOperandBundle(call, tag, OperandBundleDef(*check), call->getIterator());
+        call->eraseFromParent();
+        call = checked;
+    }
+    return call;
+}
+
+extern "C" void crout_copy_type_identifiers(Function *function, Function *declaration) {
+    for (unsigned kind : {LLVMContext::MD_kcfi_type, LLVMContext::MD_type}) {
+        if (function->hasMetadata(kind)) continue;
+        SmallVector<MDNode *> nodes;
+        declaration->getMetadata(kind, nodes);
+        for (MDNode *node : nodes) function->addMetadata(kind, *node);
+    }
 }
 
 // Writes as much of a value's name in IR text as there is room for, and returns how much.

@@ -14,6 +14,7 @@ use inkwell::values::FunctionValue;
 use super::Pipeline;
 use super::elements::Element;
 use crate::choices::{Choices, Product};
+use crate::emit::entry::{Entry, check_vector_widths};
 use crate::emit::{self, Blueprint, Role, Target, publish, vector_functions};
 use crate::function::{Extra, Function, batch_extras};
 use crate::import::{Imported, Subject};
@@ -160,6 +161,9 @@ impl<'ctx> Pipeline<'_, 'ctx> {
             processor,
             machine: options.machine,
         };
+        check_vector_widths(self.module, &target, &imported.foreign)?;
+        (function.prototype, function.origins) = Entry::new(self.module, &target).describe();
+        function.vector_bytes = u64::from(options.machine.vector_bits) / 8;
         if job.keeps_existing && publish::existing(self.module, &target).is_some() {
             return Ok(Design { function, target, body: None });
         }
