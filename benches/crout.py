@@ -47,7 +47,9 @@ def compile_kernel(
     code = library.with_suffix(".o")
     named = ["kernel.c", "--kernel", kernel.spec, "--generate", function.name]
     what = ["block.c"] if mode.block else named
-    frontend = [*FLOAT_FLAGS, *(recipes.defines(kernel) if mode.block else [])]
+    # `--cpu` is for generated code alone, and the function around a block is timed with it.
+    around_block = [*recipes.defines(kernel), f"-march={cpu}"] if mode.block else []
+    frontend = [*FLOAT_FLAGS, *around_block]
     options: Command = ["--cpu", cpu, *shlex.split(mode.flags), "-o", code]
     with _directory_of(recipes.harness_files(kernel, "block.c")) as directory:
         cost = _measure([driver, *what, *options, "--", *frontend], directory)

@@ -121,6 +121,11 @@ function(crout_add_derivatives target)
     COMMAND_EXPAND_LISTS VERBATIM)
   target_sources(${target} PRIVATE ${outputs})
   target_include_directories(${target} PUBLIC "$<BUILD_INTERFACE:${folder}>" "$<BUILD_INTERFACE:${Crout_INCLUDE_DIR}>")
+  # An object library hands on only the objects that it has compiled itself.
+  get_property(type TARGET ${target} PROPERTY TYPE)
+  if(type STREQUAL "OBJECT_LIBRARY")
+    set_property(TARGET ${target} APPEND PROPERTY INTERFACE_LINK_LIBRARIES "$<BUILD_INTERFACE:${name}.o>")
+  endif()
   # As a property, so that either form of target_link_libraries still works.
   set_property(TARGET ${target} APPEND PROPERTY LINK_LIBRARIES m)
   set_property(TARGET ${target} APPEND PROPERTY INTERFACE_LINK_LIBRARIES m)

@@ -1,5 +1,6 @@
 //! Calls the compiler of each language to turn a source file into bitcode.
 
+mod job;
 mod language;
 mod recorded;
 mod rust;
@@ -9,11 +10,12 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-use crout_llvm::{Beside, Error, Processor, Result, SMOOTH_FUNCTIONS, architecture, host_triple, is_gpu};
+use crout_llvm::{Beside, Error, Processor, Result, SMOOTH_FUNCTIONS, is_gpu};
 use tempfile::TempDir;
 
 use crate::cli::Source;
 use crate::{depfile, install};
+use job::Job;
 pub use language::{Language, extension};
 use recorded::Build;
 pub use recorded::cmake;
@@ -31,16 +33,6 @@ pub struct Frontend<'a> {
     files_read: Vec<PathBuf>,
 }
 
-/// One file, and all that decides what it means.
-#[derive(Clone)]
-struct Job {
-    path: PathBuf,
-    language: Language,
-    /// `None` for this machine.
-    target: Option<String>,
-    flags: Vec<OsString>,
-}
-
 impl<'a> Frontend<'a> {
     pub fn new(source: &'a Source) -> Result<Self> {
         let scratch = crate::output::scratch()?;
@@ -54,46 +46,41 @@ impl<'a> Frontend<'a> {
 
     /// The bitcode of a file, or `None` if nothing says that it is source.
     pub fn compile(&mut self, path: &Path) -> Result<Option<Vec<u8>>> {
-        let Source { frontend_flags: flags, target, .. } = self.source;
-        let language = Language::chosen(path, flags);
-        let is_for_build =
-            |build: &&mut Build<'_>| language.map_or_else(|| build.has(path), |own| own != Language::Rust);
-        if let Some(build) = self.build.as_mut().filter(is_for_build) {
-            let (modules, mut job) = build.jobs(path)?;
-            job.add(flags);
-            // A module that cannot be made may be one that a conditional leaves unused.
-            let failures: Vec<Error> =
-                modules.into_iter().filter_map(|module| self.make_module(module).err()).collect();
-            return self
-                .run(&job, Vec::new())
-                .map(Some)
-                .map_err(|error| failures.into_iter().next().unwrap_or(error));
-        }
-        let Some(language) = language else { return Ok(None) };
-        let job = Job { path: path.to_owned(), language, target: target.clone(), flags: flags.clone() };
-        self.run(&job, self.fallbacks(&job)).map(Some)
+        let Some((job, missing_module)) = self.prepare(path)? else { return Ok(None) };
+        let fallbacks = if self.build.is_some() { Vec::new() } else { self.fallbacks(&job) };
+        self.run(&job, fallbacks).map(Some).map_err(|error| missing_module.unwrap_or(error))
     }
 
     /// The command that compiles a file, if it is Fortran. The modules that it needs from the build are made first.
     #[allow(dead_code)]
     pub fn fortran_command(&mut self, path: &Path) -> Result<Option<Command>> {
+        if Language::of(path).is_some_and(|language| language != Language::Fortran) {
+            return Ok(None);
+        }
+        let job = self.prepare(path)?.filter(|(job, _)| job.language == Language::Fortran);
+        job.map(|(job, _)| self.command(&job)).transpose()
+    }
+
+    /// Also gives why a Fortran module could not be made. That is no error yet: a conditional may leave it unused.
+    fn prepare(&mut self, path: &Path) -> Result<Option<(Job, Option<Error>)>> {
         let Source { frontend_flags: flags, target, .. } = self.source;
         let language = Language::chosen(path, flags);
         let is_for_build =
-            |build: &&mut Build<'_>| language.map_or_else(|| build.has(path), |own| own == Language::Fortran);
-        let job = match (self.build.as_mut().filter(is_for_build), language) {
-            (Some(build), _) => {
-                let (modules, mut job) = build.jobs(path)?;
-                job.add(flags);
-                modules.into_iter().for_each(|module| _ = self.make_module(module));
-                job
-            }
-            (None, Some(language)) => {
-                Job { path: path.to_owned(), language, target: target.clone(), flags: flags.clone() }
-            }
-            (None, None) => return Ok(None),
+            |build: &&mut Build<'_>| language.map_or_else(|| build.has(path), |own| own != Language::Rust);
+        let Some(build) = self.build.as_mut().filter(is_for_build) else {
+            let job = |language| Job {
+                path: path.to_owned(),
+                language,
+                target: target.clone(),
+                flags: flags.clone(),
+            };
+            return Ok(language.map(|language| (job(language), None)));
         };
-        (job.language == Language::Fortran).then(|| self.command(&job)).transpose()
+        let (modules, mut job) = build.jobs(path)?;
+        job.add(flags);
+        let failures =
+            Vec::from_iter(modules.into_iter().filter_map(|module| self.make_module(module).err()));
+        Ok(Some((job, failures.into_iter().next())))
     }
 
     /// Has flang write the `.mod` files of a Fortran file that is not an input.
@@ -221,113 +208,6 @@ impl<'a> Frontend<'a> {
             .arg(Path::new(if is_dashed { "." } else { "" }).join(&job.path))
             .args(job.flags_without_language());
         Ok(command)
-    }
-}
-
-impl Job {
-    fn add(&mut self, flags: impl IntoIterator<Item = impl Into<OsString>>) {
-        self.flags.extend(flags.into_iter().map(Into::into));
-    }
-
-    fn triple(&self) -> String {
-        self.target.clone().unwrap_or_else(host_triple)
-    }
-
-    fn compiler(&self) -> Command {
-        let mut command = self.language.compiler();
-        command.args(self.target.iter().map(|target| format!("--target={target}")));
-        command
-    }
-
-    /// The same job for a compiler that runs in another folder.
-    fn with_absolute_paths(&self) -> Result<Self> {
-        let here = std::env::current_dir().map_err(Error::internal)?;
-        let mut job = Self { path: here.join(&self.path), flags: Vec::new(), ..self.clone() };
-        for (at, flag) in self.flags.iter().enumerate() {
-            match flag.to_str().and_then(|flag| flag.strip_prefix("-I")).filter(|folder| !folder.is_empty()) {
-                Some(folder) => job.add([Path::new("-I"), &here.join(folder)]),
-                None if at > 0 && self.flags[at - 1] == "-I" => job.add([here.join(flag)]),
-                None => job.add([flag]),
-            }
-        }
-        job.add([Path::new("-I"), &here]);
-        Ok(job)
-    }
-
-    fn processor_flag(&self, cpu: &str) -> String {
-        match architecture(&self.triple()) {
-            _ if self.language == Language::Rust => format!("-Ctarget-cpu={cpu}"),
-            "x86_64" | "i686" | "i386" | "nvptx" | "nvptx64" => format!("-march={cpu}"),
-            _ => format!("-mcpu={cpu}"),
-        }
-    }
-
-    /// Neither vendor has a processor that stands for all, so here the frontend has to be given one.
-    fn gpu_flags(&self, cpu: Option<&str>) -> Vec<String> {
-        let (triple, mut flags) = (self.triple(), Vec::new());
-        if !is_gpu(&triple) {
-            return flags;
-        }
-        let usual = if architecture(&triple) == "amdgcn" { "gfx90a" } else { "sm_70" };
-        let cpu = cpu.or((!has_flag(&self.flags, &["-march", "-mcpu"])).then_some(usual));
-        flags.extend(cpu.map(|cpu| self.processor_flag(cpu)));
-        if self.language.is_c_family() {
-            flags.push("-nogpulib".to_owned());
-            if triple.starts_with("nvptx") {
-                // With no CUDA installed, clang assumes a version of PTX that is too old for any current GPU.
-                let is_recent = cpu.is_some_and(|cpu| cpu.chars().filter(char::is_ascii_digit).count() > 2);
-                let version = if is_recent { "+ptx88" } else { "+ptx80" };
-                flags.extend(["-Xclang", "-target-feature", "-Xclang", version].map(String::from));
-            }
-        }
-        flags
-    }
-
-    /// Spells the language out, since the compilers know fewer extensions, and would precompile a header.
-    fn language_flags(&self) -> Result<Vec<String>> {
-        let named =
-            language::named_in(&self.flags).filter(|named| named.0 == self.language).map(|named| named.1);
-        let extension = extension(&self.path).to_lowercase();
-        let flags = match (self.language, named.as_deref()) {
-            (Language::Fortran, None) if ["f", "f90", "f95", "f03", "f08"].contains(&extension.as_str()) => {
-                vec![]
-            }
-            (Language::Fortran, name) => {
-                let is_fixed =
-                    language::is_fixed_form(&self.path) || name.is_some_and(|name| name.starts_with("f77"));
-                let has_macros =
-                    name.map_or(language::is_preprocessed(&self.path), |name| name.ends_with("-cpp-input"));
-                let mut flags = vec![if is_fixed { "-ffixed-form" } else { "-ffree-form" }];
-                flags.extend(if has_macros { &["-cpp", "-x", "f95-cpp-input"][..] } else { &["-x", "f95"] });
-                flags
-            }
-            (_, Some(name)) => vec!["-x", name],
-            _ if extension == "i" || extension == "ii" => vec![],
-            _ if extension.starts_with("cu") && is_gpu(&self.triple()) => {
-                return Err(Error::invalid(format_args!(
-                    "`{}` is CUDA, which Crout reads only as host code",
-                    self.path.display()
-                ))
-                .help("give the driver what `clang++ --cuda-device-only -c -emit-llvm` makes of it"));
-            }
-            _ if extension.starts_with("cu") => {
-                vec!["-x", "c++", "-D__CUDACC__", "-D__host__=", "-D__device__=", "-D__forceinline__=inline"]
-            }
-            (Language::C, _) => vec!["-x", "c"],
-            _ => vec!["-x", "c++"],
-        };
-        Ok(flags.into_iter().map(String::from).collect())
-    }
-
-    /// `-x` has an effect only before the file's name.
-    fn flags_without_language(&self) -> impl Iterator<Item = &OsString> {
-        let is_named = language::named_in(&self.flags).is_some();
-        let is_part = move |at: usize| {
-            is_named
-                && (self.flags[at].as_encoded_bytes().starts_with(b"-x")
-                    || at > 0 && self.flags[at - 1] == "-x")
-        };
-        (0..self.flags.len()).filter(move |&at| !is_part(at)).map(|at| &self.flags[at])
     }
 }
 

@@ -115,3 +115,25 @@ fn ninja_gives_each_configuration_its_own() {
     }
     assert!(succeed(&mut shell(&folder, "cmake --build b --config Release")).contains("no work to do"));
 }
+
+#[test]
+fn an_object_library_passes_derivatives_on_and_an_included_source_is_not_guessed_at() {
+    let folder =
+        Folder::with("k.c", "#ifndef K\n#define K 1\n#endif\ndouble f(double x) { return K * x; }\n");
+    folder.write("outer.c", "#define K 4\n#include \"k.c\"\n");
+    folder.write(
+        "main.c",
+        "#include \"k.h\"\nint main(void) { double j; f_jacobian(1, &j); return j != 4; }\n",
+    );
+    let project = "cmake_minimum_required(VERSION 3.20)\nproject(p C)\nfind_package(Crout REQUIRED)
+        add_library(objects OBJECT outer.c)\nadd_executable(app main.c)\ntarget_link_libraries(app objects)
+        crout_add_derivatives(objects SOURCES ${SOURCE} KERNELS \"f(in) -> out\" HEADER k.h)";
+    folder.write("CMakeLists.txt", project);
+    let build = |source: &str| {
+        shell(&folder, &format!("cmake -B b -G Ninja -DSOURCE={source}; cmake --build b; b/app"))
+    };
+    assert!(
+        String::from_utf8_lossy(&build("k.c").output().unwrap().stdout).contains("which sets its macro K")
+    );
+    succeed(&mut build("outer.c"));
+}

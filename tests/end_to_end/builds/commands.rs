@@ -26,7 +26,10 @@ fn agrees(folder: &Folder, commands: &[(&str, &str)], expected: i32) {
         false => ("gcc", "main.c", C_MAIN, "--kernel=f(in) -> out"),
     };
     folder.write(main, text);
-    folder.run("crout", &[file, spec, "--compile-commands=.", "--only-generated", "--effort=0", "-o", "d.o"]);
+    folder.run(
+        "crout",
+        &[file, spec, "--compile-commands=.", "--only-generated", "--effort=0", "--depfile=d.d", "-od.o"],
+    );
     folder.run(compiler, &[main, &format!("{file}.o"), "d.o", "-o", "main"]);
     assert_eq!(folder.run("./main", &[""; 0]).trim(), format!("{expected} {expected}"), "{commands:?}");
 }
@@ -71,8 +74,9 @@ fn source_that_asks_for_its_compiler_gets_the_builds() {
         folder.write("répertoire/k.h", header);
         agrees(&folder, &[("gcc", "k.c")], expected);
     }
+    assert!(String::from_utf8(folder.read("d.d")).unwrap().contains("répertoire/k.h"));
     // Only gcc can compile its side here. That is an error in the project's own file, and a warning in a library.
-    let header = "#ifdef __clang__\n#define K 2\n#else\n#define K 2\nstatic int n(void) { return __builtin_va_arg_pack_len(); }\n#endif\n";
+    let header = "#ifdef __clang__\n#define K 2\n#else\n#define K 2\n_Decimal64 n;\n#endif\n";
     folder.write("répertoire/k.h", header);
     let arguments = ["k.c", "--kernel=f(in) -> out", "--compile-commands=.", "-S"];
     let output = folder.output("crout", &arguments);
@@ -81,7 +85,7 @@ fn source_that_asks_for_its_compiler_gets_the_builds() {
             && String::from_utf8_lossy(&output.stderr).contains("répertoire` has code that only")
     );
     folder.write("k.c", format!("{header}double f(double x) {{ return x * K; }}\n"));
-    assert!(folder.refusal(&arguments).contains("__builtin_va_arg_pack_len"));
+    assert!(folder.refusal(&arguments).contains("_Decimal64"));
     // A mark that is kept from gcc still counts.
     folder.write("k.c", "#ifdef __clang__\n#include <crout.h>\nCROUT_KERNEL(\"(in) -> out\")\n#endif\ndouble f(double x) { return x; }\n");
     assert!(folder.run("crout", &["k.c", "--compile-commands=.", "-S"]).contains("@f_jacobian"));
@@ -133,5 +137,7 @@ fn what_cannot_be_matched_is_refused() {
         assert!(message.contains(cause), "{message}");
     }
     folder.run("crout", &[&arguments("k.c")[..], &["--ignore-flag=-fsso-struct=native"]].concat());
+    record(&folder, &[("gcc -O2 -ffast-math", "k.c")]);
+    assert!(folder.refusal(&[&arguments("k.c")[..], &["--fp=strict"]].concat()).contains("bit for bit"));
     assert!(folder.refusal(&arguments("k.f90")).contains("no command for `k.f90`"));
 }

@@ -10,6 +10,7 @@ use crout_llvm::{Error, Result};
 
 use super::command::{Flag, Recorded, is_listed};
 use super::database::{self, Entry};
+use super::lines::{Line, lines};
 use crate::frontend::Language;
 use crate::output::Pending;
 
@@ -60,6 +61,12 @@ pub fn select(request: &Path, database: &Path, output: &Path) -> Result<()> {
         } else if let Some((_, entry)) =
             stand_in.as_ref().and_then(|file| known.iter().find(|entry| entry.1.compiles(file)))
         {
+            if !request.is_compiled {
+                known
+                    .iter()
+                    .filter(|other| other.0 <= 1)
+                    .try_for_each(|other| check_includer(&other.1.file, source))?;
+            }
             chosen.extend(in_place_of(entry, source)?);
         }
     }
@@ -120,6 +127,31 @@ impl Request {
             entry.arguments.push("-cpp".to_owned());
         }
         entry
+    }
+}
+
+/// A source that is only ever included means something else on its own, if the includer sets its macros.
+fn check_includer(file: &Path, source: &Path) -> Result<()> {
+    let read = |path: &Path| String::from_utf8_lossy(&std::fs::read(path).unwrap_or_default()).into_owned();
+    let (text, name) = (read(file), source.file_name().unwrap_or_default().to_string_lossy());
+    if !text.contains(&*name) {
+        return Ok(());
+    }
+    let (included, lines) = (read(source), lines(&text));
+    let is_word_end = |c: char| !c.is_ascii_alphanumeric() && c != '_';
+    let is_include = |rest: &str| rest.split(['"', '<', '>', '/']).any(|part| part == name);
+    let directives = Vec::from_iter(lines.iter().filter_map(Line::directive));
+    let end = directives.iter().rposition(|&(kind, rest)| kind == "include" && is_include(rest)).unwrap_or(0);
+    let set = directives[..end].iter().filter(|directive| is_listed("define undef", directive.0));
+    let mut macros = set.filter_map(|directive| directive.1.trim().split(is_word_end).next());
+    match macros.find(|name| included.split(is_word_end).any(|word| word == *name)) {
+        None => Ok(()),
+        Some(name) => Err(Error::invalid(format_args!(
+            "the build compiles `{}` only as part of `{}`, which sets its macro {name}",
+            source.display(),
+            file.display()
+        ))
+        .help("name that file in SOURCES instead")),
     }
 }
 

@@ -144,6 +144,19 @@ impl Compiler {
         flangs.split_whitespace().chain(names).flat_map(|name| self.macros.flags_for(name)).collect()
     }
 
+    /// If it may reorder or fuse operations in ways of its own, the flag that stops that.
+    pub fn freedom_to_round(&self, recorded: &Recorded) -> Option<&'static str> {
+        let has = |name: &str| self.macros.get(name).is_some();
+        let chosen = recorded.flags.iter().rev().find_map(|flag| flag.name.strip_prefix("-ffp-contract="));
+        let is_iso_c = self.language() == Language::C && has("__STRICT_ANSI__");
+        let may_fuse = chosen.map_or(!is_iso_c, |mode| mode != "off");
+        if has("__FAST_MATH__") || has("__ASSOCIATIVE_MATH__") || has("__RECIPROCAL_MATH__") {
+            return Some("-fno-fast-math");
+        }
+        (!self.is_clang() && may_fuse && has("__FP_FAST_FMA") && has("__OPTIMIZE__"))
+            .then_some("-ffp-contract=off")
+    }
+
     /// A macro that shows that clang would lay data out differently.
     pub fn disagreement(&self, clangs: &Macros) -> Option<&'static str> {
         OF_DATA.split_whitespace().find(|name| self.macros.get(name) != clangs.get(name))

@@ -133,6 +133,17 @@ impl<'a> Build<'a> {
             ))
             .help("give the build the flag that this compiler or its launcher implies, such as -march or -funsigned-char"));
         }
+        if self.source.options.is_strict() {
+            if let Some(remedy) = compiler.freedom_to_round(recorded) {
+                return Err(Error::unsupported(format_args!(
+                    "`{}` may round the arithmetic of `{}` as it likes, so --fp strict cannot match it bit for bit",
+                    recorded.program(),
+                    job.path.display()
+                ))
+                .help(format_args!("build this file with {remedy}, or drop --fp strict")));
+            }
+            job.add((!compiler.is_clang()).then_some("-ffp-contract=off"));
+        }
         job.add(compiler.c_macro_flags(&clangs));
         if !compiler.is_the_frontend() {
             conditionals::follow(&mut job, recorded, &compiler, &self.scratch)?;
