@@ -13,7 +13,7 @@ from .catalog import Kernel
 from .functions import Function
 from .paths import RELEASE
 from .process import Command, Failure, run
-from .toolchain import CLANG, FLOAT_FLAGS, SHARED_FLAGS
+from .toolchain import CLANG, FLOAT_FLAGS, SHARED_FLAGS, cpu_flag
 
 
 @dataclass(frozen=True)
@@ -47,9 +47,9 @@ def compile_kernel(
     code = library.with_suffix(".o")
     named = ["kernel.c", "--kernel", kernel.spec, "--generate", function.name]
     what = ["block.c"] if mode.block else named
-    # `--cpu` is for generated code alone, and the function around a block is timed with it.
-    around_block = [*recipes.defines(kernel), f"-march={cpu}"] if mode.block else []
-    frontend = [*FLOAT_FLAGS, *around_block]
+    # `--cpu` is for generated code alone, and every peer has its source compiled for the processor.
+    defines = recipes.defines(kernel) if mode.block else []
+    frontend = [cpu_flag(cpu), *FLOAT_FLAGS, *defines]
     options: Command = ["--cpu", cpu, *shlex.split(mode.flags), "-o", code]
     with _directory_of(recipes.harness_files(kernel, "block.c")) as directory:
         cost = _measure([driver, *what, *options, "--", *frontend], directory)

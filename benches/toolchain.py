@@ -25,9 +25,12 @@ class Toolchain:
     features: tuple[str, ...]
 
 
+def cpu_flag(cpu: str) -> str:
+    return f"-march={cpu}" if platform.machine() == "x86_64" else f"-mcpu={cpu}"
+
+
 def find_toolchain(cpu: str) -> Toolchain:
-    choose_cpu = "-march" if platform.machine() == "x86_64" else "-mcpu"
-    flags = ("-O3", f"{choose_cpu}={cpu}", *FLOAT_FLAGS)
+    flags = ("-O3", cpu_flag(cpu), *FLOAT_FLAGS)
     version = run([CLANG, "--version"]).decode().splitlines()[0]
     # A function's attributes record what the driver made of the flags.
     module = run([CLANG, *flags, "-S", "-emit-llvm", "-o-", HARNESS / "runner.c"]).decode()

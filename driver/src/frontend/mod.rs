@@ -52,7 +52,6 @@ impl<'a> Frontend<'a> {
     }
 
     /// The command that compiles a file, if it is Fortran. The modules that it needs from the build are made first.
-    #[allow(dead_code)]
     pub fn fortran_command(&mut self, path: &Path) -> Result<Option<Command>> {
         if Language::of(path).is_some_and(|language| language != Language::Fortran) {
             return Ok(None);

@@ -219,6 +219,9 @@ pub fn define_nothing(module: &Module<'_>, name: &str, linkage: Linkage) {
         .unwrap_or_else(|| module.add_function(name, context.void_type().fn_type(&[], false), None));
     function.set_linkage(linkage);
     if function.count_basic_blocks() == 0 {
+        if let Some(source) = module.get_functions().find(|other| other.count_basic_blocks() > 0) {
+            crate::emit::inherit(module, function, source);
+        }
         let builder = context.create_builder();
         builder.position_at_end(context.append_basic_block(function, ""));
         builder.build_return(None).expect("the builder is positioned");

@@ -40,10 +40,10 @@ fn make(own: &Invocation, name: &str) -> Result<()> {
     _ = std::fs::remove_dir_all(&work);
     std::fs::create_dir_all(&work)?;
     let (bitcode, object) = (work.join("crate.bc"), work.join(format!("{name}.o")));
-    run(
-        own.unoptimised(&work, &[]).arg(format!("--emit=llvm-bc={}", bitcode.display())),
-        "the crate does not compile",
-    )?;
+    // The real compile is about to give the same errors in full.
+    let mut rustc = own.unoptimised(&work, &[]);
+    rustc.arg("--error-format=short").arg(format!("--emit=llvm-bc={}", bitcode.display()));
+    run(&mut rustc, "the crate does not compile")?;
 
     // Without its dependencies' bitcode, a kernel that needs none of it is still right, and any other is refused.
     let libraries = dependencies::compile(own, &out, &work);
