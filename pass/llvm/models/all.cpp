@@ -1,11 +1,12 @@
 // Stand-ins for runtime functions that have no bitcode. The importer evaluates them like the
-// kernel's own code; they are never linked or run. A model may leave out trailing arguments.
+// kernel's own code. A model may leave out trailing arguments. Each needs a case in `tests/models`.
 
 #include "complex.h"
 #include "fortran_arrays.h"
 #include "fortran_reductions.h"
 #include "fortran_scalars.h"
 #include "fortran_storage.h"
+#include "gfortran.h"
 #include "smooth.h"
 
 MODEL int abs(int x) { return x < 0 ? -x : x; }
@@ -19,20 +20,26 @@ MODEL int memcmp(const unsigned char *a, const unsigned char *b, unsigned long s
 }
 MODEL int bcmp(const unsigned char *a, const unsigned char *b, unsigned long size) { return memcmp(a, b, size); }
 
-MODEL int posix_memalign(void **block, unsigned long, unsigned long size) {
+MODEL int posix_memalign(void **block, unsigned long alignment, unsigned long size) {
+    constexpr int INVALID_ARGUMENT = 22;
+    if (alignment < sizeof(void *) || (alignment & (alignment - 1)) != 0) return INVALID_ARGUMENT;
     *block = malloc(size);
     return 0;
 }
 
-MODEL double remquo(double x, double y, int *quotient) {
-    double rest = __builtin_remainder(x, y);
-    *quotient = static_cast<int>(__builtin_fmod(__builtin_rint((x - rest) / y), 8));
-    return rest;
+// Whole multiples of 8 y go first, since the quotient itself may have no low bits left.
+template <class T> static T remainder_and_quotient(T x, T y, int *quotient) {
+    T divisor = real::fabs(y), rest = real::fmod(real::fabs(x), 8 * divisor);
+    T whole = real::rint(rest / divisor - real::remainder(rest, divisor) / divisor);
+    *quotient = static_cast<int>(!(whole > 0) ? 0 : (x < 0) != (y < 0) ? -whole : whole);
+    return real::remainder(x, y);
 }
-MODEL float remquof(float x, float y, int *quotient) { return static_cast<float>(remquo(x, y, quotient)); }
+MODEL double remquo(double x, double y, int *quotient) { return remainder_and_quotient(x, y, quotient); }
+MODEL float remquof(float x, float y, int *quotient) { return remainder_and_quotient(x, y, quotient); }
 
 template <class T> static T log_gamma_and_sign(T x, int *sign) {
-    *sign = x < 0 && real::fmod(real::floor(x), T(2)) != 0 ? -1 : 1;
+    bool is_negative = x == 0 ? real::has_sign_bit(x) : x < 0 && x != real::floor(x) && real::fmod(real::floor(x), T(2)) != 0;
+    *sign = is_negative ? -1 : 1;
     return real::lgamma(x);
 }
 MODEL double lgamma_r(double x, int *sign) { return log_gamma_and_sign(x, sign); }

@@ -7,9 +7,13 @@
 constexpr int MOST_DIMENSIONS = 15;
 
 enum TypeCode : signed char {
-    INTEGER_1 = 7, INTEGER_2, INTEGER_4, INTEGER_8, REAL_4 = 27, REAL_8, COMPLEX_4 = 34, COMPLEX_8, DERIVED = 42
+    INTEGER_1 = 7, INTEGER_2, INTEGER_4, INTEGER_8, LOGICAL_2 = 13, LOGICAL_4, LOGICAL_8, REAL_4 = 27, REAL_8,
+    COMPLEX_4 = 34, COMPLEX_8, LOGICAL_1 = 39, CHARACTER, DERIVED = 42
 };
-constexpr unsigned char ALLOCATABLE = 2;
+constexpr unsigned char POINTER = 1, ALLOCATABLE = 2;
+constexpr int VERSION = 20240719;
+
+inline bool is_logical(TypeCode type) { return type == LOGICAL_1 || (type >= LOGICAL_2 && type <= LOGICAL_8); }
 
 struct Descriptor {
     char *base;
@@ -29,6 +33,18 @@ struct Descriptor {
         return count;
     }
     Index count() const { return count_before(rank); }
+
+    Index size_in_bytes() const { return count() * element_size; }
+
+    bool is_contiguous(int leading) const {
+        Index stride = element_size;
+        bool fits = true;
+        for (int d = 0; d < leading && d < rank; d++) {
+            fits &= (extent(d) == 1) | (dimensions[d].stride == stride);
+            stride *= extent(d);
+        }
+        return fits | (stride == 0);
+    }
 
     // Element `position` in array element order; a scalar serves for every position.
     char *at(Index position) const {
@@ -79,6 +95,17 @@ struct Descriptor {
 
 inline TypeCode integer_type(int kind) { return kind == 1 ? INTEGER_1 : kind == 2 ? INTEGER_2 : kind == 4 ? INTEGER_4 : INTEGER_8; }
 
+inline TypeCode logical_type(int kind) { return kind == 1 ? LOGICAL_1 : kind == 2 ? LOGICAL_2 : kind == 4 ? LOGICAL_4 : LOGICAL_8; }
+
+inline void require_dimension(const Descriptor &array, int dimension) {
+    REQUIRE(dimension >= 1 && dimension <= array.rank, "DIM= is not a dimension of the array");
+}
+
+// A scalar conforms with any array.
+inline void require_conforming(const Descriptor &array, const Descriptor *other) {
+    for (int d = 0; other && d < other->rank; d++) REQUIRE(array.extent(d) == other->extent(d), "the shapes of two arrays differ");
+}
+
 inline bool is_selected(const Descriptor *mask, Index position) { return !mask || mask->whole(position) != 0; }
 
 // The elements of an array along one dimension, or all of them.
@@ -96,6 +123,15 @@ template <class F> void for_each_line(const Descriptor &array, int dimension, F 
     for (Index number = 0; number < lines; number++)
         visit(number, Line{number / step * step * length + number % step, step, length});
 }
+
+template <class T> struct Wide { using Type = T; };
+template <> struct Wide<float> { using Type = double; };
+template <> struct Wide<Complex<float>> { using Type = Complex<double>; };
+
+// A value in the type of the first argument.
+template <class T, class U> T converted(T, U value) { return static_cast<T>(value); }
+template <class T, class U> Complex<T> converted(Complex<T>, U value) { return {static_cast<T>(value), 0}; }
+template <class T, class U> Complex<T> converted(Complex<T>, Complex<U> z) { return {static_cast<T>(z.re), static_cast<T>(z.im)}; }
 
 // Calls `use` with a value of the element type.
 template <class F> void with_ordered_type(TypeCode type, F use) {

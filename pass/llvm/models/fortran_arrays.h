@@ -10,7 +10,15 @@ MODEL void FORTRAN(Transpose)(Descriptor &result, const Descriptor &matrix) {
 
 MODEL void FORTRAN(Reshape)(Descriptor &result, const Descriptor &source, const Descriptor &shape,
                             const Descriptor *pad, const Descriptor *order) {
+    unsigned seen = 0;
+    for (int d = 0; d < shape.extent(0); d++) {
+        REQUIRE(shape.whole(d) >= 0, "RESHAPE has a negative extent");
+        Index turn = order ? order->whole(d) : d + 1;
+        REQUIRE(turn >= 1 && turn <= shape.extent(0) && !(seen >> turn & 1), "ORDER= of RESHAPE is not a permutation");
+        seen |= 1 << turn;
+    }
     result.create_like(source, shape.extent(0), [&](int d) { return shape.whole(d); });
+    REQUIRE(result.count() <= source.count() || (pad && pad->count() > 0), "RESHAPE has too few elements");
     // A view of the result with its dimensions in the order in which they are filled.
     Descriptor view;
     view.base = result.base, view.element_size = result.element_size, view.rank = result.rank;
@@ -20,6 +28,8 @@ MODEL void FORTRAN(Reshape)(Descriptor &result, const Descriptor &source, const 
 }
 
 MODEL void FORTRAN(Spread)(Descriptor &result, const Descriptor &source, int dimension, Index copies) {
+    REQUIRE(dimension >= 1 && dimension <= source.rank + 1, "DIM= of SPREAD is out of range");
+    if (copies < 0) copies = 0;
     result.create_like(source, source.rank + 1,
                        [&](int d) { return d == dimension - 1 ? copies : source.extent(d - (d >= dimension)); });
     for_each_line(result, dimension, [&](Index number, Line line) {
@@ -29,14 +39,16 @@ MODEL void FORTRAN(Spread)(Descriptor &result, const Descriptor &source, int dim
 
 template <class F>
 static void shift(Descriptor &result, const Descriptor &source, int dimension, bool circular, const Descriptor *boundary, F amount) {
-    static const char zero[16] = {};
+    require_dimension(source, dimension);
     result.create_like(source);
     for_each_line(source, dimension, [&](Index number, Line line) {
         for (Index i = 0; i < line.count; i++) {
             Index from = i + amount(number);
             if (circular) from = (from % line.count + line.count) % line.count;
-            bool is_inside = from >= 0 && from < line.count;
-            result.set(line[i], is_inside ? source.at(line[from]) : boundary ? boundary->at(number) : zero);
+            if (from >= 0 && from < line.count) result.set(line[i], source.at(line[from]));
+            else if (boundary) result.set(line[i], boundary->at(number));
+            else if (source.type == CHARACTER) __builtin_memset(result.at(line[i]), ' ', result.element_size);
+            else __builtin_memset(result.at(line[i]), 0, result.element_size);
         }
     });
 }
@@ -56,39 +68,52 @@ MODEL void FORTRAN(Eoshift)(Descriptor &result, const Descriptor &source, const 
 }
 
 MODEL void FORTRAN(Pack)(Descriptor &result, const Descriptor &source, const Descriptor &mask, const Descriptor *rest) {
+    require_conforming(source, &mask);
     result.create_like(source, 1, [&](int) { return rest ? rest->count() : source.count(); });
     for (Index i = 0; rest && i < rest->count(); i++) result.set(i, rest->at(i));
     Index kept = 0;
     for (Index i = 0; i < source.count(); i++)
-        if (mask.whole(i)) result.set(kept++, source.at(i));
+        if (mask.whole(i)) {
+            REQUIRE(!rest || kept < rest->count(), "VECTOR= of PACK is too short");
+            result.set(kept++, source.at(i));
+        }
     if (!rest) result.dimensions[0].extent = kept;
 }
 
 MODEL void FORTRAN(Unpack)(Descriptor &result, const Descriptor &values, const Descriptor &mask, const Descriptor &field) {
+    require_conforming(mask, &field);
     result.create_like(field, mask.rank, [&](int d) { return mask.extent(d); });
     for (Index i = 0, used = 0; i < mask.count(); i++) {
-        if (mask.whole(i)) result.set(i, values.at(used++));
-        else result.set(i, field.at(i));
+        if (mask.whole(i)) {
+            REQUIRE(used < values.count(), "VECTOR= of UNPACK is too short");
+            result.set(i, values.at(used++));
+        } else {
+            result.set(i, field.at(i));
+        }
     }
 }
 
-template <class T> static T converted(T, T value) { return value; }
-template <class T, class U> static T converted(T, U value) { return static_cast<T>(value); }
-template <class T, class U> static Complex<T> converted(Complex<T>, U value) { return {static_cast<T>(value), 0}; }
-template <class T> static Complex<T> converted(Complex<T>, Complex<T> value) { return value; }
-
 // A vector is a row on the left and a column on the right.
-template <class T, class A, class B>
-static void multiply(Descriptor &result, TypeCode type, const Descriptor &a, const Descriptor &b, bool transposed) {
+template <class Sum, class T, class A, class B>
+static void multiply_in(Descriptor &result, TypeCode type, const Descriptor &a, const Descriptor &b, bool transposed) {
     Index inner = b.extent(0), rows = a.rank == 1 ? 1 : a.extent(transposed), columns = b.rank == 1 ? 1 : b.extent(1);
+    REQUIRE(a.extent(a.rank == 2 && !transposed) == inner, "the shapes in MATMUL do not fit");
     result.create(type, sizeof(T), a.rank + b.rank - 2, [&](int d) { return d == 0 && a.rank == 2 ? rows : columns; });
     for (Index j = 0; j < columns; j++)
         for (Index i = 0; i < rows; i++) {
-            T sum{};
+            Sum sum{};
             for (Index k = 0; k < inner; k++)
                 sum = sum + converted(sum, a.element<A>(transposed ? k + i * inner : i + k * rows)) * converted(sum, b.element<B>(k + j * inner));
-            result.element<T>(i + j * rows) = sum;
+            result.element<T>(i + j * rows) = converted(T(), sum);
         }
+}
+
+// The runtime sums in double precision unless the columns are contiguous, which shows only in the last bit.
+template <class T, class A, class B>
+static void multiply(Descriptor &result, TypeCode type, const Descriptor &a, const Descriptor &b, bool transposed) {
+    if (crout_model_is_strict() && !transposed && !crout_model_is_beside_gfortran() && !(a.is_contiguous(1) && b.is_contiguous(1)))
+        return multiply_in<typename Wide<T>::Type, T, A, B>(result, type, a, b, transposed);
+    multiply_in<T, T, A, B>(result, type, a, b, transposed);
 }
 
 using Real4 = float;

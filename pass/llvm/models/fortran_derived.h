@@ -58,11 +58,11 @@ inline void initialise(char *object, const DerivedType &type) {
         char *place = object + part.offset;
         if (part.genre != Component::DATA) {
             Descriptor &array = *reinterpret_cast<Descriptor *>(place);
-            const int codes[] = {integer_type(part.kind), 0, part.kind == 4 ? REAL_4 : REAL_8, part.kind == 4 ? COMPLEX_4 : COMPLEX_8, 40, 39, DERIVED};
-            array.base = nullptr, array.element_size = part.element_size(), array.version = 20240719, array.rank = part.rank;
+            const int codes[] = {integer_type(part.kind), 0, part.kind == 4 ? REAL_4 : REAL_8, part.kind == 4 ? COMPLEX_4 : COMPLEX_8, CHARACTER, logical_type(part.kind), DERIVED};
+            array.base = nullptr, array.element_size = part.element_size(), array.version = VERSION, array.rank = part.rank;
             array.type = static_cast<TypeCode>(codes[+part.category]), array.attribute = part.genre - 1, array.extra = array.type == DERIVED;
             if (array.type == DERIVED) type_of(array) = part.derived;
-            if (part.initial) crout_model_refuses("a pointer component with a default target");
+            if (part.initial) __builtin_memcpy(place, part.initial, __builtin_offsetof(Descriptor, dimensions) + part.rank * sizeof *array.dimensions);
         } else if (part.initial) {
             __builtin_memcpy(place, part.initial, part.count() * part.element_size());
         } else if (part.category == Component::DERIVED_CATEGORY) {
@@ -116,5 +116,5 @@ MODEL void FORTRAN(Destroy)(const Descriptor &array) {
 MODEL void FORTRAN(DestroyWithoutFinalization)(const Descriptor &array) { FORTRAN(Destroy)(array); }
 
 MODEL void FORTRAN(AllocatableInitDerivedForAllocate)(Descriptor &array, const DerivedType &type) {
-    array.element_size = type.size, type_of(array) = &type;
+    if (!array.base) array.element_size = type.size, type_of(array) = &type;
 }

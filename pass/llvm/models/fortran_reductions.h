@@ -4,21 +4,21 @@
 
 namespace reduce {
 
-// The runtime accumulates a dot product of single precision in double.
-template <class T> struct Wide { using Type = T; };
-template <> struct Wide<float> { using Type = double; };
-
 template <class T> T unit(T) { return 1; }
 template <class T> Complex<T> unit(Complex<T>) { return {1, 0}; }
+
+// The compensation is dropped once the sum has overflowed.
+template <class T> T finite_or_zero(T x) { return x - x == 0 ? x : 0; }
+template <class T> Complex<T> finite_or_zero(Complex<T> z) { return {finite_or_zero(z.re), finite_or_zero(z.im)}; }
 
 template <class T> T sum(const Descriptor &array, Line line, const Descriptor *mask) {
     T total{}, lost{};
     for (Index i = 0; i < line.count; i++) {
         if (!is_selected(mask, line[i])) continue;
-        // Only bit-for-bit outputs need the runtime's compensation.
+        // Only bit-for-bit outputs need the compensation of flang's runtime.
         auto next = array.element<T>(line[i]) - lost, before = total;
         total = total + next;
-        if (crout_model_is_strict()) lost = (total - before) - next;
+        if (crout_model_is_strict() && !crout_model_is_beside_gfortran()) lost = finite_or_zero((total - before) - next);
     }
     return total;
 }
@@ -32,9 +32,21 @@ template <class T> T product(const Descriptor &array, Line line, const Descripto
 
 template <class T> T norm(const Descriptor &array, Line line) {
     INEXACT("`norm2`");
-    double squares = 0;
-    for (Index i = 0; i < line.count; i++) squares += double(array.element<T>(line[i])) * array.element<T>(line[i]);
-    return real::sqrt(squares);
+    // A power of two keeps the squares in range. Those of single precision always are.
+    double total = 0, squares = 0;
+    for (Index i = 0; !real::IS_SINGLE<T> && i < line.count; i++) total += real::fabs(array.element<T>(line[i]));
+    bool is_huge = total > 0x1p400, is_tiny = !real::IS_SINGLE<T> && total < 0x1p-400;
+    double down = is_huge ? 0x1p-600 : is_tiny ? 0x1p600 : 1, up = is_huge ? 0x1p600 : is_tiny ? 0x1p-600 : 1;
+    for (Index i = 0; i < line.count; i++) {
+        double scaled = array.element<T>(line[i]) * down;
+        squares += scaled * scaled;
+    }
+    T norm = real::sqrt(squares) * up;
+    if (!crout_model_is_beside_gfortran()) return norm;
+    // Gfortran scales only downwards, so its squares do underflow.
+    T unscaled = 0;
+    for (Index i = 0; i < line.count; i++) unscaled += array.element<T>(line[i]) * array.element<T>(line[i]);
+    return real::linear(norm < 1 ? real::sqrt(unscaled) : norm, T(1), norm, T(0), T(0));
 }
 
 inline float huge(float) { return __FLT_MAX__; }
@@ -42,13 +54,14 @@ inline double huge(double) { return __DBL_MAX__; }
 inline int huge(int) { return __INT_MAX__; }
 inline long huge(long) { return __LONG_MAX__; }
 
-// Where the extreme is, counted from 1, and its value. The first wins a tie, unless `back`.
+// Where the extreme is, counted from 1, and its value. The first wins a tie, unless `back`. A NaN yields to any number.
 template <class T> Index extreme(const Descriptor &array, Line line, const Descriptor *mask, bool largest, bool back, T &best) {
     Index place = 0;
     best = largest ? -huge(T()) - (T(1) / 2 == 0) : huge(T());
     for (Index i = 0; i < line.count; i++) {
         T value = array.element<T>(line[i]);
-        bool wins = (largest ? value > best : value < best) | (back & (value == best)) | (best != best) | (place == 0);
+        bool replaces_nan = (best != best) & ((value == value) | (back & !crout_model_is_beside_gfortran()));
+        bool wins = (largest ? value > best : value < best) | (back & (value == best)) | replaces_nan | (place == 0);
         if (is_selected(mask, line[i]) & wins) best = value, place = i + 1;
     }
     return place;
@@ -80,11 +93,13 @@ inline bool any_is(const Descriptor &mask, Line line, bool wanted) {
 
 // Makes `result` an array without one dimension of `array`, and calls `visit` for each of its elements.
 template <class F> void along(Descriptor &result, TypeCode type, Index size, const Descriptor &array, int dimension, F visit) {
+    require_dimension(array, dimension);
     result.create(type, size, array.rank - 1, [&](int d) { return array.extent(d + (d >= dimension - 1)); });
     for_each_line(array, dimension, visit);
 }
 
 inline void locate(Descriptor &result, const Descriptor &array, int kind, const Descriptor *mask, bool largest, bool back) {
+    require_conforming(array, mask);
     result.create(integer_type(kind), kind, 1, [&](int) { return array.rank; });
     Index place = extreme_place(array, whole_array(array), mask, largest, back);
     if (array.rank == 1) return result.set_whole(0, place);
@@ -96,12 +111,13 @@ template <class T> Complex<T> conjugate(Complex<T> z) { return complex::conj(z);
 
 template <class T> T dot(const Descriptor &a, const Descriptor &b) {
     if (a.type != b.type) crout_model_refuses("`dot_product` of arrays of different types");
-    typename Wide<T>::Type total{}, x{}, y{};
-    for (Index i = 0; i < a.count(); i++) {
-        x = conjugate(a.element<T>(i)), y = b.element<T>(i);
-        total = total + x * y;
-    }
-    return total;
+    REQUIRE(a.count() == b.count(), "the vectors in DOT_PRODUCT differ in size");
+    // Gfortran sums in the elements' own precision, and flang's runtime in double.
+    auto sum_in = [&](auto total) {
+        for (Index i = 0; i < a.count(); i++) total = total + converted(total, conjugate(a.element<T>(i))) * converted(total, b.element<T>(i));
+        return converted(T(), total);
+    };
+    return crout_model_is_beside_gfortran() ? sum_in(T()) : sum_in(typename Wide<T>::Type());
 }
 
 } // namespace reduce
@@ -109,6 +125,7 @@ template <class T> T dot(const Descriptor &a, const Descriptor &b) {
 #define SOURCE const char *, int
 #define WHOLE(name, T, ...)                                                                                  \
     MODEL T FORTRAN(name)(const Descriptor &array, SOURCE, int, const Descriptor *mask) {                    \
+        require_conforming(array, mask);                                                                     \
         return __VA_ARGS__(array, whole_array(array), mask);                                                 \
     }
 #define LOCATE(name, largest)                                                                                \
@@ -126,9 +143,11 @@ ORDERED(Real4, float) ORDERED(Real8, double) ORDERED(Integer4, int) ORDERED(Inte
 #define BY_KIND(kind, T)                                                                                     \
     MODEL T FORTRAN(Norm2_##kind)(const Descriptor &array) { return reduce::norm<T>(array, whole_array(array)); } \
     MODEL void FORTRAN(CppSumComplex##kind)(Complex<T> & result, const Descriptor &array, SOURCE, int, const Descriptor *mask) { \
+        require_conforming(array, mask);                                                                     \
         result = reduce::sum<Complex<T>>(array, whole_array(array), mask);                                   \
     }                                                                                                        \
     MODEL void FORTRAN(CppProductComplex##kind)(Complex<T> & result, const Descriptor &array, SOURCE, int, const Descriptor *mask) { \
+        require_conforming(array, mask);                                                                     \
         result = reduce::product<Complex<T>>(array, whole_array(array), mask);                               \
     }                                                                                                        \
     MODEL void FORTRAN(CppDotProductComplex##kind)(Complex<T> & result, const Descriptor &a, const Descriptor &b) { \
@@ -139,6 +158,7 @@ BY_KIND(4, float) BY_KIND(8, double)
 
 #define ALONG(name, with_type, ...)                                                                          \
     MODEL void FORTRAN(name)(Descriptor & result, const Descriptor &array, int dimension, SOURCE, const Descriptor *mask) { \
+        require_conforming(array, mask);                                                                     \
         with_type(array.type, [&]<class T>(T) {                                                              \
             reduce::along(result, array.type, sizeof(T), array, dimension,                                   \
                           [&](Index at, Line line) { result.element<T>(at) = __VA_ARGS__(array, line, mask); }); \
@@ -159,6 +179,7 @@ MODEL void FORTRAN(Norm2Dim)(Descriptor &result, const Descriptor &array, int di
 
 #define LOCATE_ALONG(name, largest)                                                                          \
     MODEL void FORTRAN(name)(Descriptor & result, const Descriptor &array, int kind, int dimension, SOURCE, const Descriptor *mask, bool back) { \
+        require_conforming(array, mask);                                                                     \
         reduce::along(result, integer_type(kind), kind, array, dimension, [&](Index at, Line line) {         \
             result.set_whole(at, reduce::extreme_place(array, line, mask, largest, back));                   \
         });                                                                                                  \

@@ -4,9 +4,29 @@
 
 template <class T> static T modulo(T rest, T divisor) { return rest != 0 && (rest < 0) != (divisor < 0) ? rest + divisor : rest; }
 
+// Flang's runtime stops on a zero divisor, where gfortran gives NaN.
+template <class T> static T real_mod(T x, T y) {
+    REQUIRE(y != 0 || crout_model_is_beside_gfortran(), "MOD or MODULO with P == 0");
+    return real::fmod(x, y);
+}
+
+template <class T> static T real_modulo(T x, T y) {
+    T rest = modulo(real_mod(x, y), y);
+    return real::is_infinite(y) && !crout_model_is_beside_gfortran() ? real::NOT_A_NUMBER<T> : rest;
+}
+
+template <class T> static T whole_modulo(T x, T y) {
+    REQUIRE(y != 0, "MODULO with P == 0");
+    return modulo(x % y, y);
+}
+
+// Any power beyond this takes every number out of range.
+static int clamped_power(long power) { return power > 4096 ? 4096 : power < -4096 ? -4096 : power; }
+
 // exp(x^2) erfc(x). Past the point where the factors leave the range, a continued fraction takes over.
-static double scaled_erfc(double x) {
+template <class T> static T scaled_erfc(double x) {
     INEXACT("`erfc_scaled`");
+    if (x < T(-26.628) && !crout_model_is_beside_gfortran()) return real::LARGEST<T>;
     if (x < 8) return real::exp(x * x) * real::erfc(x);
     double tail = x;
     for (int k = 12; k > 0; k--) tail = x + 0.5 * k / tail;
@@ -14,26 +34,26 @@ static double scaled_erfc(double x) {
 }
 
 #define REAL_KIND(kind, T, suffix)                                                                           \
-    MODEL T FORTRAN(ModReal##kind)(T x, T y) { return real::fmod(x, y); }                                    \
-    MODEL T FORTRAN(ModuloReal##kind)(T x, T y) { return modulo(real::fmod(x, y), y); }                      \
-    MODEL T FORTRAN(ErfcScaled##kind)(T x) { return scaled_erfc(x); }                                        \
-    MODEL T FORTRAN(Scale##kind)(T x, long power) { return __builtin_ldexp##suffix(x, power); }              \
+    MODEL T FORTRAN(ModReal##kind)(T x, T y) { return real_mod(x, y); }                                      \
+    MODEL T FORTRAN(ModuloReal##kind)(T x, T y) { return real_modulo(x, y); }                                \
+    MODEL T FORTRAN(ErfcScaled##kind)(T x) { return scaled_erfc<T>(x); }                                     \
+    MODEL T FORTRAN(Scale##kind)(T x, long power) { return __builtin_ldexp##suffix(x, clamped_power(power)); }\
     MODEL T FORTRAN(Fraction##kind)(T x) {                                                                   \
         int exponent;                                                                                        \
-        return __builtin_frexp##suffix(x, &exponent);                                                        \
+        return real::is_finite(x) ? __builtin_frexp##suffix(x, &exponent) : real::NOT_A_NUMBER<T>;           \
     }                                                                                                        \
     MODEL int FORTRAN(Exponent##kind##_4)(T x) {                                                             \
         int exponent;                                                                                        \
         __builtin_frexp##suffix(x, &exponent);                                                               \
-        return exponent;                                                                                     \
+        return real::is_finite(x) ? exponent : __INT_MAX__;                                                  \
     }                                                                                                        \
     MODEL T FORTRAN(SetExponent##kind)(T x, long power) { return FORTRAN(Scale##kind)(FORTRAN(Fraction##kind)(x), power); }
 
 REAL_KIND(4, float, f)
 REAL_KIND(8, double, )
 
-MODEL int FORTRAN(ModuloInteger4)(int x, int y) { return modulo(x % y, y); }
-MODEL long FORTRAN(ModuloInteger8)(long x, long y) { return modulo(x % y, y); }
+MODEL int FORTRAN(ModuloInteger4)(int x, int y) { return whole_modulo(x, y); }
+MODEL long FORTRAN(ModuloInteger8)(long x, long y) { return whole_modulo(x, y); }
 
 #define POWER(name, T, Exponent)                                                                             \
     MODEL Complex<T> FORTRAN(name)(T re, T im, Exponent exponent) { return complex::whole_power(Complex<T>{re, im}, exponent); }

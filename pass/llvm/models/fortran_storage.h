@@ -2,8 +2,14 @@
 #pragma once
 #include "fortran_derived.h"
 
+// A string is cut short, or padded with blanks.
 static void copy_elements(const Descriptor &to, const Descriptor &from) {
-    for (Index i = 0, count = to.count(); i < count; i++) to.set(i, from.at(i));
+    if (to.element_size != from.element_size && to.type != CHARACTER) crout_model_refuses("copying between objects of different types");
+    Index size = to.element_size < from.element_size ? to.element_size : from.element_size;
+    for (Index i = 0, count = to.count(); i < count; i++) {
+        __builtin_memmove(to.at(i), from.at(i), size);
+        if (size < to.element_size) __builtin_memset(to.at(i) + size, ' ', to.element_size - size);
+    }
 }
 
 MODEL void FORTRAN(ShallowCopyDirect)(const Descriptor &to, const Descriptor &from) { copy_elements(to, from); }
@@ -14,14 +20,18 @@ MODEL void FORTRAN(ShallowCopy)(Descriptor &to, const Descriptor &from) {
 }
 
 MODEL void FORTRAN(Assign)(Descriptor &to, const Descriptor &from) {
-    if (to.base && to.element_size != from.element_size) crout_model_refuses("assigning between strings of different lengths");
+    if (to.attribute == ALLOCATABLE && to.rank != from.rank && to.element_size != from.element_size)
+        crout_model_refuses("assigning between strings of different lengths");
     if (from.type == DERIVED && to.attribute == ALLOCATABLE && type_of(to) != type_of(from))
         crout_model_refuses("assigning to a polymorphic variable");
+    bool reallocates = to.attribute == ALLOCATABLE && to.rank == from.rank;
+    REQUIRE(to.base || reallocates || to.count() == 0, "the variable in an assignment is not allocated");
+    REQUIRE(reallocates || from.rank == 0 || to.count() == from.count(), "the sides of an assignment differ in size");
     // The two sides may overlap.
     Descriptor copy;
     FORTRAN(ShallowCopy)(copy, from);
-    if (to.attribute == ALLOCATABLE) {
-        bool fits = to.base != nullptr;
+    if (reallocates) {
+        bool fits = to.base && to.element_size == from.element_size;
         for (int d = 0; fits && d < from.rank; d++) fits = to.extent(d) == from.extent(d);
         if (!fits) {
             free(to.base);
@@ -48,65 +58,123 @@ MODEL void FORTRAN(CopyOutAssign)(const Descriptor *variable, const Descriptor &
 }
 
 MODEL void FORTRAN(AllocatableApplyMold)(Descriptor &array, const Descriptor &mold, int rank) {
+    if (array.base) return;
     array.element_size = mold.element_size, array.rank = rank;
     if (mold.type == DERIVED) type_of(array) = type_of(mold);
     for (int d = 0; d < mold.rank; d++) array.dimensions[d] = mold.dimensions[d];
 }
 
+// Where a statement's STAT= and ERRMSG= go.
+struct Outcome {
+    bool has_status;
+    const Descriptor *message;
+
+    // Each compiler has its own code and words.
+    int fail(int code, const char *text, int gfortran_code, const char *gfortran_text) const {
+        if (crout_model_is_beside_gfortran()) code = gfortran_code, text = gfortran_text;
+        REQUIRE(has_status, text);
+        for (Index i = 0; message && message->base && i < message->element_size; i++) message->base[i] = *text ? *text++ : ' ';
+        return code;
+    }
+};
+
+static int allocate(Descriptor &array, Outcome outcome) {
+    constexpr const char *ALLOCATED = "Attempt to allocate an allocated object";
+    // No machine has the addresses for more. A smaller request succeeds, since the generated function needs no memory for it.
+    constexpr Index MOST_BYTES = 1l << 47;
+    if (array.attribute == ALLOCATABLE && array.base) return outcome.fail(12, "Base address is not null", 5014, ALLOCATED);
+    if (outcome.has_status && array.size_in_bytes() > MOST_BYTES) {
+        array.base = nullptr;
+        return outcome.fail(19, "Memory allocation failed", 5014, ALLOCATED);
+    }
+    array.allocate();
+    return 0;
+}
+
+static int allocate_initialised(Descriptor &array, Outcome outcome) {
+    if (int status = allocate(array, outcome)) return status;
+    FORTRAN(Initialize)(array);
+    return 0;
+}
+
+static int allocate_copy(Descriptor &array, const Descriptor &source, Outcome outcome) {
+    if (int status = allocate(array, outcome)) return status;
+    REQUIRE(source.rank == 0 || array.count() == source.count(), "SOURCE= has another size than what is allocated");
+    copy_elements(array, source);
+    derived::deepen(array);
+    return 0;
+}
+
+static int deallocate(Descriptor &array, Outcome outcome) {
+    constexpr const char *UNALLOCATED = "Attempt to deallocate an unallocated object";
+    constexpr const char *PART = "DEALLOCATE of a pointer that is not the whole content of a pointer ALLOCATE";
+    if (!array.base) return outcome.fail(11, "Base address is null", 1, UNALLOCATED);
+    if (array.attribute == POINTER && crout_model_is_part_of_object(array.base, array.size_in_bytes()) && !crout_model_is_beside_gfortran())
+        return outcome.fail(110, PART, 110, PART);
+    FORTRAN(Destroy)(array);
+    free(array.base);
+    array.base = nullptr;
+    return 0;
+}
+
+#define OUTCOME bool has_status, const Descriptor *message
 #define STORAGE(Kind)                                                                                        \
     MODEL void FORTRAN(Kind##SetBounds)(Descriptor & array, int dimension, Index lower, Index upper) {       \
+        if (array.attribute == ALLOCATABLE && array.base) return;                                            \
         array.dimensions[dimension] = {upper < lower ? 1 : lower, upper < lower ? 0 : upper - lower + 1, 0}; \
     }                                                                                                        \
-    MODEL int FORTRAN(Kind##Allocate)(Descriptor & array) {                                                  \
-        array.allocate();                                                                                    \
-        FORTRAN(Initialize)(array);                                                                          \
-        return 0;                                                                                            \
+    MODEL int FORTRAN(Kind##AllocateSource)(Descriptor & array, const Descriptor &source, OUTCOME) {         \
+        return allocate_copy(array, source, {has_status, message});                                          \
     }                                                                                                        \
-    MODEL int FORTRAN(Kind##AllocateSource)(Descriptor & array, const Descriptor &source) {                  \
-        array.allocate();                                                                                    \
-        copy_elements(array, source);                                                                        \
-        derived::deepen(array);                                                                              \
-        return 0;                                                                                            \
-    }                                                                                                        \
-    MODEL int FORTRAN(Kind##Deallocate)(Descriptor & array) {                                                \
-        FORTRAN(Destroy)(array);                                                                             \
-        free(array.base);                                                                                    \
-        array.base = nullptr;                                                                                \
-        return 0;                                                                                            \
-    }
+    MODEL int FORTRAN(Kind##Deallocate)(Descriptor & array, OUTCOME) { return deallocate(array, {has_status, message}); }
 
 STORAGE(Allocatable)
 STORAGE(Pointer)
 
-MODEL int FORTRAN(AllocatableDeallocatePolymorphic)(Descriptor &array) { return FORTRAN(AllocatableDeallocate)(array); }
+MODEL int FORTRAN(AllocatableAllocate)(Descriptor &array, void *, OUTCOME) { return allocate_initialised(array, {has_status, message}); }
+MODEL int FORTRAN(PointerAllocate)(Descriptor &array, OUTCOME) { return allocate_initialised(array, {has_status, message}); }
 
-MODEL int FORTRAN(MoveAlloc)(Descriptor &to, Descriptor &from) {
-    free(to.base);
-    to.base = from.base, to.element_size = from.element_size, from.base = nullptr;
+// The variable goes back to its declared type.
+MODEL int FORTRAN(AllocatableDeallocatePolymorphic)(Descriptor &array, const DerivedType *declared, OUTCOME) {
+    if (int status = deallocate(array, {has_status, message})) return status;
+    if (declared) type_of(array) = declared;
+    return 0;
+}
+
+MODEL int FORTRAN(MoveAlloc)(Descriptor &to, Descriptor &from, const DerivedType *declared, OUTCOME) {
+    constexpr const char *SAME = "MOVE_ALLOC passed the same address as to and from";
+    if (&to == &from && from.base) return Outcome{has_status, message}.fail(109, SAME, 109, SAME);
+    if (to.base) deallocate(to, {});
+    if (!from.base) return 0;
+    to.base = from.base, to.element_size = from.element_size, to.type = from.type, from.base = nullptr;
     if (from.type == DERIVED) type_of(to) = type_of(from);
+    if (declared) type_of(from) = declared;
     for (int d = 0; d < from.rank; d++) to.dimensions[d] = from.dimensions[d];
     return 0;
 }
 
+// Nothing is associated with a target of no size.
 MODEL bool FORTRAN(PointerIsAssociatedWith)(const Descriptor &pointer, const Descriptor *target) {
-    bool same = pointer.base && (!target || (pointer.base == target->base && pointer.rank == target->rank));
-    for (int d = 0; same && target && d < pointer.rank; d++)
-        same = pointer.extent(d) == target->extent(d) && (pointer.extent(d) == 1 || pointer.dimensions[d].stride == target->dimensions[d].stride);
+    if (!target || !pointer.base) return pointer.base;
+    bool same = pointer.base == target->base && pointer.rank == target->rank && pointer.element_size == target->element_size &&
+                (target->type == DERIVED || target->element_size != 0);
+    for (int d = 0; same && d < pointer.rank; d++)
+        same = pointer.extent(d) != 0 && pointer.extent(d) == target->extent(d) &&
+               (pointer.extent(d) == 1 || pointer.dimensions[d].stride == target->dimensions[d].stride);
     return same;
 }
 
-MODEL bool FORTRAN(IsContiguousUpTo)(const Descriptor &array, int rank) {
-    Index stride = array.element_size;
-    for (int d = 0; d < rank; d++) {
-        if (array.extent(d) != 1 && array.dimensions[d].stride != stride) return array.count() == 0;
-        stride *= array.extent(d);
-    }
-    return true;
-}
-MODEL bool FORTRAN(IsContiguous)(const Descriptor &array) { return FORTRAN(IsContiguousUpTo)(array, array.rank); }
+MODEL bool FORTRAN(IsContiguousUpTo)(const Descriptor &array, int rank) { return array.is_contiguous(rank); }
+MODEL bool FORTRAN(IsContiguous)(const Descriptor &array) { return array.is_contiguous(array.rank); }
 MODEL Index FORTRAN(Size)(const Descriptor &array) { return array.count(); }
-MODEL Index FORTRAN(SizeDim)(const Descriptor &array, int dimension) { return array.extent(dimension - 1); }
-MODEL Index FORTRAN(LboundDim)(const Descriptor &array, int dimension) { return array.dimensions[dimension - 1].lower; }
+MODEL Index FORTRAN(SizeDim)(const Descriptor &array, int dimension) {
+    require_dimension(array, dimension);
+    return array.extent(dimension - 1);
+}
+MODEL Index FORTRAN(LboundDim)(const Descriptor &array, int dimension) {
+    require_dimension(array, dimension);
+    return array.dimensions[dimension - 1].lower;
+}
 
 // The state of an array constructor whose length is not known beforehand.
 struct Constructor {

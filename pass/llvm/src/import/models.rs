@@ -189,6 +189,14 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             ("is_beside_gfortran", []) => {
                 Ok(Datum::int(1, crate::beside::is_beside_gfortran(self.setting.module).into()))
             }
+            ("is_part_of_object", [address, size]) => {
+                let place = address.known().and_then(|address| self.objects.locate(address as u64));
+                let is_part = place.is_some_and(|(object, offset)| {
+                    let sizes = self.objects[object].size.zip(size.known());
+                    offset != 0 || sizes.is_some_and(|(whole, part)| part < whole.into())
+                });
+                Ok(Datum::int(1, is_part.into()))
+            }
             ("refuses", [cause, remedy]) => Err(Error::unsupported(self.text(cause)).help(self.text(remedy))),
             ("linear" | "linearf", [value, pairs @ ..]) => {
                 let mut slopes = Vec::new();
