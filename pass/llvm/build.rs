@@ -13,19 +13,38 @@ fn main() {
     println!("cargo::rustc-env=CROUT_LLVM_BIN={bin}");
     println!("cargo::rerun-if-env-changed=LLVM_SYS_221_PREFIX");
 
-    let sources = ["src/ir/shim.cpp", "src/ir/edit.cpp"];
+    let sources = ["src/ir/shim.cpp", "src/ir/edit.cpp", "src/ir/indirect.cpp"];
     sources.iter().for_each(|source| println!("cargo::rerun-if-changed={source}"));
     let mut shim = cc::Build::new();
     shim.cpp(true).std("c++17").flag("-fno-rtti").flag("-fno-exceptions").flag("-isystem").flag(&include);
     shim.debug(false).define("NDEBUG", None).files(sources).compile("crout_shim");
 
     println!("cargo::rerun-if-changed=models");
-    let bitcode = PathBuf::from(env::var_os("OUT_DIR").expect("cargo sets OUT_DIR")).join("models.bc");
-    let mut clang = Command::new(format!("{bin}/clang"));
-    clang.args(["-std=c++20", "-O1", "-Xclang", "-disable-llvm-passes", "-ffreestanding", "-fno-exceptions"]);
-    clang.args(["-ffp-contract=off", "-fno-math-errno", "-Wall", "-Werror", "-Wno-return-type-c-linkage"]);
-    let status = clang.args(["-emit-llvm", "-c", "models/all.cpp", "-o"]).arg(bitcode).status();
-    assert!(status.is_ok_and(|status| status.success()), "{bin}/clang failed; is clang-22 installed?");
+    let out = PathBuf::from(env::var_os("OUT_DIR").expect("cargo sets OUT_DIR"));
+    for (source, bitcode) in [("all.cpp", "models.bc"), ("gfortran_runtime.cpp", "gfortran_runtime.bc")] {
+        let mut clang = Command::new(format!("{bin}/clang"));
+        clang.args([
+            "-std=c++20",
+            "-O1",
+            "-Xclang",
+            "-disable-llvm-passes",
+            "-ffreestanding",
+            "-fno-exceptions",
+            "-fPIC",
+        ]);
+        clang.args([
+            "-ffp-contract=off",
+            "-fno-math-errno",
+            "-Wall",
+            "-Werror",
+            "-Wno-return-type-c-linkage",
+        ]);
+        let status = clang
+            .args(["-emit-llvm", "-c", &format!("models/{source}"), "-o"])
+            .arg(out.join(bitcode))
+            .status();
+        assert!(status.is_ok_and(|status| status.success()), "{bin}/clang failed; is clang-22 installed?");
+    }
 }
 
 fn llvm_config() -> String {

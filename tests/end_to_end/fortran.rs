@@ -1,1 +1,6 @@
-//! Fortran beside the runtime of flang, and beside gfortran.
+//! Fortran beside another compiler, and the models of the runtime libraries.
+
+#[path = "fortran/beside.rs"]
+mod beside;
+#[path = "fortran/models.rs"]
+mod models;

@@ -19,6 +19,7 @@ pub fn demangle(symbol: &str) -> String {
         .starts_with("_Z")
         .then(cpp)
         .flatten()
+        .or_else(|| demangle_msvc(symbol))
         .or_else(|| demangle_fortran(symbol))
         .unwrap_or_else(|| symbol.to_owned())
 }
@@ -27,6 +28,11 @@ pub fn is_rust_symbol(symbol: &str) -> bool {
     // The older scheme's symbols are valid C++ ones too, but end in a hash.
     let has_hash = symbol.rfind("17h").is_some_and(|at| symbol.as_bytes().get(at + 19) == Some(&b'E'));
     (symbol.starts_with("_R") || has_hash) && rustc_demangle::try_demangle(symbol).is_ok()
+}
+
+fn demangle_msvc(symbol: &str) -> Option<String> {
+    let flags = msvc_demangler::DemangleFlags::NAME_ONLY | msvc_demangler::DemangleFlags::NO_CLASS_TYPE;
+    symbol.starts_with('?').then(|| msvc_demangler::demangle(symbol, flags).ok()).flatten()
 }
 
 /// Flang's `_QMmoduleFhostPname`: an upper-case tag before each lower-case part.

@@ -13,10 +13,11 @@ use llvm_sys::LLVMDiagnosticSeverity::LLVMDSError;
 use llvm_sys::core::*;
 use llvm_sys::prelude::LLVMDiagnosticInfoRef;
 
+use crate::beside::{self, Beside};
 use crate::emit::GENERATED;
 use crate::import::{is_only_read, parse_module};
 use crate::ir::Value;
-use crate::names::{demangle, is_rust_symbol};
+use crate::names::{demangle, is_fortran, is_rust_symbol};
 use crate::spec::Spec;
 use crate::target::{Processor, architecture, is_gpu, triple_of};
 use crate::{
@@ -57,6 +58,20 @@ extern "C" fn collect_diagnostic(info: LLVMDiagnosticInfoRef, _: *mut c_void) {
             LLVMDisposeMessage(description);
         }
     }
+}
+
+pub(crate) fn link_modules<'ctx>(
+    module: &Module<'ctx>,
+    other: Module<'ctx>,
+) -> std::result::Result<(), String> {
+    // SAFETY: both modules are live in one context, and LLVM takes over the second.
+    let failed = unsafe {
+        llvm_sys::linker::LLVMLinkModules2(
+            module.as_mut_ptr(),
+            std::mem::ManuallyDrop::new(other).as_mut_ptr(),
+        )
+    };
+    if failed == 0 { Ok(()) } else { Err(BACK_END_ERRORS.take().join("; ")) }
 }
 
 impl Default for Session {
@@ -132,21 +147,9 @@ impl<'ctx> Unit<'ctx> {
 
     pub fn link(&self, other: Self, name: &str) -> Result<()> {
         other.set_target(&self.triple())?;
-        // SAFETY: both modules are live in one context, and LLVM takes over the second.
-        let failed = unsafe {
-            llvm_sys::linker::LLVMLinkModules2(
-                self.module.as_mut_ptr(),
-                std::mem::ManuallyDrop::new(other.module).as_mut_ptr(),
-            )
-        };
-        if failed == 0 {
-            Ok(())
-        } else {
-            Err(Error::invalid(format_args!(
-                "`{name}` cannot be linked with the inputs before it: {}",
-                BACK_END_ERRORS.take().join("; ")
-            )))
-        }
+        link_modules(&self.module, other.module).map_err(|cause| {
+            Error::invalid(format_args!("`{name}` cannot be linked with the inputs before it: {cause}"))
+        })
     }
 
     pub fn differentiate(
@@ -156,7 +159,29 @@ impl<'ctx> Unit<'ctx> {
         libraries: BitcodeSource,
         purpose: Purpose,
     ) -> Result<Summary> {
-        pipeline::run(&self.module, specs, options, Some(libraries), purpose)
+        // `check` and `tune` run the kernel as flang has compiled it.
+        let translates = options.beside == Some(Beside::Gfortran) && purpose == Purpose::Generate;
+        let is_unoptimised = beside::is_unoptimised(&self.module);
+        if translates {
+            beside::translate(&self.module, specs, options)?;
+        }
+        self.catch_up(options, is_unoptimised)?;
+        let summary = pipeline::run(&self.module, specs, options, Some(libraries), purpose)?;
+        if translates {
+            beside::verify(&self.module)?;
+        }
+        Ok(summary)
+    }
+
+    /// Runs the optimiser that the driver keeps flang from running under `--beside gfortran`.
+    fn catch_up(&self, options: &Options, is_unoptimised: bool) -> Result<()> {
+        let mut defined = self.module.get_functions().map(Value::from).filter(|own| !own.is_declaration());
+        // A callee with a rule must not be inlined, and nor must the C++ functions with a model of their derivatives.
+        let may_inline = options.rules.is_empty() && defined.all(|own| is_fortran(&self.module, own));
+        if options.beside == Some(Beside::Gfortran) && is_unoptimised && may_inline {
+            self.run_passes("default<O2>")?;
+        }
+        Ok(())
     }
 
     pub fn explain(
@@ -165,6 +190,7 @@ impl<'ctx> Unit<'ctx> {
         options: &Options,
         libraries: BitcodeSource,
     ) -> Result<Vec<Explained>> {
+        self.catch_up(options, beside::is_unoptimised(&self.module))?;
         pipeline::explain(&self.module, specs, options, libraries)
     }
 
@@ -202,6 +228,9 @@ impl<'ctx> Unit<'ctx> {
         };
         let state: Vec<String> =
             module.get_globals().filter(is_state).map(|global| Value::from(global).name()).collect();
+        if options.beside.is_none() {
+            beside::note_derived_types(module);
+        }
         module.set_inline_assembly("");
         Value::aliases(module)
             .into_iter()
@@ -217,14 +246,28 @@ impl<'ctx> Unit<'ctx> {
                 // SAFETY: nothing refers to these lists of constructors and used symbols.
                 unsafe { global.delete() };
             } else if !value.is_declaration() && !value.is_private() && !is_generated(&name) {
-                let is_copied = is_immutable && (is_unportable || global.get_linkage() != Linkage::External);
+                // The program may run another definition. Flang's literals are `linkonce`, but alike everywhere.
+                let is_replaceable = value.is_overridable() && !options.trust_weak && !name.starts_with("_Q")
+                    || value.to_function().is_none() && global.is_externally_initialized();
+                let is_copied = is_immutable
+                    && !is_replaceable
+                    && (is_unportable || global.get_linkage() != Linkage::External);
                 value.leave_comdat();
                 global.set_visibility(inkwell::GlobalVisibility::Default);
                 global.set_linkage(if is_copied { Linkage::Internal } else { Linkage::AvailableExternally });
             }
         }
         self.run_passes("elim-avail-extern,globaldce")?;
-        if let Some(name) = state.iter().find(|name| module.get_global(name).is_some()) {
+        // Beside gfortran, what is left of a saved variable is on a path that stops the program.
+        let goes_stale = |name: &&String| {
+            module.get_global(name).is_some()
+                && !(name.starts_with("_Q") && options.beside == Some(Beside::Gfortran))
+        };
+        if let Some(name) = state.iter().find(goes_stale) {
+            if name.starts_with("_Q") {
+                return Err(Error::unsupported(format_args!("with --only-generated, the kernel cannot use the saved variable `{}`: a private copy would go stale", demangle(name)))
+                    .help("declare it in a module, or make it a `parameter`; or drop --only-generated"));
+            }
             return Err(Error::unsupported(format_args!("with --only-generated, the kernel cannot use the mutable `static` `{}`: a private copy would go stale", demangle(name)))
                 .help("make it `const`, give it external linkage, or pass it as a `param`; or drop --only-generated"));
         }
@@ -232,10 +275,7 @@ impl<'ctx> Unit<'ctx> {
         if reports.iter().any(|report| report.is_marked_in_fortran) {
             crate::marks::define_nothing(module, "crout_kernel_", Linkage::WeakAny);
         }
-        if options.beside == Some(crate::Beside::Gfortran) {
-            crate::beside::rename(module);
-        }
-        Ok(String::new())
+        beside::link(module, options.beside)
     }
 
     /// IR is written as it stands; machine code comes after LLVM's optimiser.
@@ -253,6 +293,7 @@ impl<'ctx> Unit<'ctx> {
             Format::Object => FileType::Object,
         };
         self.allow_any_position();
+        beside::align_common_blocks(&self.module);
         // Passes over the whole module would fold constants even in code that is to stay unoptimised.
         let is_unoptimised = self.is_unoptimised();
         let by_function = "always-inline,function(early-cse,instcombine<no-verify-fixpoint>,simplifycfg,slp-vectorizer,vector-combine,instcombine<no-verify-fixpoint>)";

@@ -56,6 +56,12 @@ pub unsafe extern "C" fn crout_run_pass(
 ) -> bool {
     let outcome = catching_panics(|| {
         let mut flags = flags()?;
+        if flags.options.beside == Some(crout_llvm::Beside::Gfortran) {
+            return Err(Error::invalid(
+                "--beside gfortran is for the driver; the plugin runs inside flang or clang",
+            )
+            .help("drop it from CROUT_FLAGS"));
+        }
         flags.options.plans =
             flags.options.plan.as_ref().map(|path| Plans::parse(path, std::fs::read(path))).transpose()?;
         let specs: Vec<Spec> = flags.kernel.iter().map(|text| Spec::parse(text)).collect::<Result<_>>()?;

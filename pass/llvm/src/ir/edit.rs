@@ -4,7 +4,9 @@ use std::ffi::c_char;
 use std::marker::PhantomData;
 
 use inkwell::attributes::{Attribute, AttributeLoc};
+use inkwell::builder::Builder;
 use inkwell::passes::PassBuilderOptions;
+use inkwell::values::{AsValueRef, InstructionValue, IntValue, PointerValue};
 use llvm_sys::core::*;
 use llvm_sys::prelude::LLVMValueRef;
 
@@ -36,6 +38,7 @@ unsafe extern "C" {
     );
     fn crout_outline_between(function: LLVMValueRef, starts: Slice<'_, Block<'_>>);
     fn crout_move_to_entry(instruction: LLVMValueRef);
+    fn crout_reach_through(variable: LLVMValueRef, cell: LLVMValueRef);
     fn crout_trap_at(instruction: LLVMValueRef);
     fn crout_imitate_call(call: LLVMValueRef, model: LLVMValueRef);
     fn crout_label(value: LLVMValueRef, text: *mut c_char, room: usize) -> usize;
@@ -47,6 +50,12 @@ impl<'ctx> Value<'ctx> {
         let starts: Vec<Block<'ctx>> = self.blocks().into_iter().filter(is_start).collect();
         // SAFETY: this is a live function, and the starts are its own blocks, in their order.
         unsafe { crout_outline_between(self.0, (&starts).into()) }
+    }
+}
+
+impl<'ctx> From<PointerValue<'ctx>> for Value<'ctx> {
+    fn from(pointer: PointerValue<'ctx>) -> Self {
+        Self::new(pointer.as_value_ref())
     }
 }
 
@@ -95,6 +104,36 @@ impl<'ctx> Value<'ctx> {
         fn replace_by_trap(raw) -> () = crout_trap_at(raw);
         /// Of an instruction whose operands are constants.
         fn move_to_entry(raw) -> () = crout_move_to_entry(raw);
+        /// Of an instruction.
+        fn set_operand(raw, index: usize, operand: Self) -> () = LLVMSetOperand(raw, index as u32, operand.0);
+        /// Of an instruction or a constant, with a value of the same type; a constant needs a constant.
+        fn replace_uses(raw, new: Self) -> () = LLVMReplaceAllUsesWith(raw, new.0);
+        /// Of a global variable: makes the code load its address from another.
+        fn reach_through(raw, cell: Self) -> () = crout_reach_through(raw, cell.0);
+        /// Of an aggregate: a copy with another integer at these indices.
+        fn with_member(raw, builder: &Builder<'ctx>, path: &[u32], member: IntValue<'ctx>) -> Self = {
+            let (builder, mut wholes) = (builder.as_mut_ptr(), vec![raw]);
+            for &at in &path[..path.len() - 1] {
+                wholes.push(LLVMBuildExtractValue(builder, wholes[wholes.len() - 1], at, c"".as_ptr()));
+            }
+            let insert = |part, (&whole, &at)| LLVMBuildInsertValue(builder, whole, part, at, c"".as_ptr());
+            Self::new(wholes.iter().zip(path).rev().fold(member.as_value_ref(), insert))
+        };
+        /// Of a pointer.
+        fn to_pointer(raw) -> PointerValue<'ctx> = PointerValue::new(raw);
+        /// Of an integer.
+        fn to_int(raw) -> IntValue<'ctx> = IntValue::new(raw);
+        /// Of an instruction.
+        fn to_instruction(raw) -> InstructionValue<'ctx> = InstructionValue::new(raw);
+        /// Of a pointer, with a number of bytes: the address that far on, computed by `builder` unless it is constant.
+        fn advance(raw, builder: &Builder<'ctx>, bytes: IntValue<'ctx>) -> Self = Self::new(LLVMBuildGEP2(
+            builder.as_mut_ptr(),
+            LLVMInt8TypeInContext(LLVMGetTypeContext(LLVMTypeOf(raw))),
+            raw,
+            &mut bytes.as_value_ref(),
+            1,
+            c"".as_ptr(),
+        ));
         /// Of an instruction with no users.
         fn erase(raw) -> () = LLVMInstructionEraseFromParent(raw);
         /// Of a function with no users.

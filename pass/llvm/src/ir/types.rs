@@ -163,6 +163,11 @@ impl Layout {
         if ty.is_sized() { unsafe { LLVMABISizeOfType(self.0.as_mut_ptr(), ty.0) } } else { 0 }
     }
 
+    /// Of a sized type.
+    pub fn alignment(&self, ty: Type<'_>) -> u64 {
+        self.0.get_abi_alignment(&ty.to_inkwell()).into()
+    }
+
     /// The bytes that a load of this sized type reads.
     pub fn stored_size(&self, ty: Type<'_>) -> u64 {
         // SAFETY: both handles are live, and the type has a size.

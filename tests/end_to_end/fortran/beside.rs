@@ -1,0 +1,221 @@
+//! Generated code in programs that gfortran builds.
+
+use std::process::Output;
+
+use crate::support::{Folder, repository, specs_in};
+
+const KERNEL: &str = "--kernel=f(in, out)";
+const NONE: [&str; 0] = [];
+
+/// Gives the driver's warnings.
+fn generate(folder: &Folder, flags: &[&str]) -> String {
+    let output =
+        folder.output("crout", &[&["k.f90", KERNEL, "--only-generated", "-o", "j.o"], flags].concat());
+    let warnings = String::from_utf8_lossy(&output.stderr).into_owned();
+    assert!(output.status.success(), "{warnings}");
+    warnings
+}
+
+fn link_and_run(folder: &Folder, compiler: &str, sources: &[&str]) -> Output {
+    let linked = folder.output(compiler, &[sources, &["j.o", "-o", "main"]].concat());
+    assert!(
+        linked.status.success() && linked.stderr.is_empty(),
+        "{}",
+        String::from_utf8_lossy(&linked.stderr)
+    );
+    folder.output("./main", &NONE)
+}
+
+fn text(bytes: &[u8]) -> String {
+    String::from_utf8_lossy(bytes).into_owned()
+}
+
+/// A program that runs some statements, and prints the derivative of `f` at `x`.
+fn main_with(statements: &str) -> String {
+    format!("use m\nreal(8) :: x = 2, y, j\n{statements}\ncall f_jacobian(x, y, j)\nprint '(f6.1)', j\nend")
+}
+
+#[test]
+fn module_data_of_every_kind() {
+    let [kernels, main] =
+        ["module_data", "module_data_main"].map(|name| repository(&format!("tests/fortran/{name}.f90")));
+    let (folder, specs) = (Folder::new(), specs_in(&kernels));
+    folder.run("gfortran", &["-O2", "-fopenmp", "-c", &kernels, &main]);
+    for level in ["-O0", "-O2"] {
+        let flags = [&kernels, "--beside=gfortran", "--effort=0", "-o", "j.o", "--", "-fopenmp", level];
+        folder.run("crout", &[&Vec::from_iter(specs.iter().map(String::as_str))[..], &flags].concat());
+        folder.run("gfortran", &["-fopenmp", "module_data.o", "module_data_main.o", "j.o", "-o", "main"]);
+        assert_eq!(folder.run("./main", &NONE).lines().count(), specs.len());
+    }
+}
+
+#[test]
+fn one_object_serves_both_compilers_or_says_why_not() {
+    // The remainder can stop a program built by flang, so the object has a path that needs its runtime.
+    let module = "module m\nreal(8) :: k(2)\ncontains\nsubroutine f(x, y)\nreal(8) :: x, y\ny = k(2) * mod(x, k(1))\nend\nend";
+    let folder = Folder::with("k.f90", module);
+    folder.write("main.f90", main_with("k = [5, 3]"));
+    assert_eq!(generate(&folder, &[]), "");
+    for compiler in ["gfortran", "flang"] {
+        assert_eq!(text(&link_and_run(&folder, compiler, &["k.f90", "main.f90"]).stdout), "   3.0\n");
+    }
+    folder.write("zero.f90", main_with("k = 0"));
+    assert!(
+        text(&link_and_run(&folder, "gfortran", &["k.f90", "zero.f90"]).stderr).contains("run-time error")
+    );
+    assert!(text(&link_and_run(&folder, "flang", &["k.f90", "zero.f90"]).stderr).contains("P==0"));
+
+    folder.write("alone.f90", main_with("").replace("use m\n", ""));
+    let alone = link_and_run(&folder, "gfortran", &["alone.f90"]);
+    assert!(!alone.status.success() && alone.stdout.is_empty() && text(&alone.stderr).contains("`m::k`"));
+
+    folder.write("k.f90", module.replace(":: k(2)", ", allocatable :: k(:)"));
+    assert!(generate(&folder, &[]).contains("--beside gfortran"));
+    assert!(!folder.output("gfortran", &["k.f90", "main.f90", "j.o"]).status.success());
+    assert_eq!(generate(&folder, &["--beside=flang"]), "");
+    assert_eq!(text(&link_and_run(&folder, "flang", &["k.f90", "main.f90"]).stdout), "   3.0\n");
+}
+
+#[test]
+fn a_component_with_a_descriptor_is_warned_of_without_the_flag() {
+    let source = "module m\ntype bag\ninteger :: n\nreal(8), allocatable :: w(:)\nend type\ncontains
+subroutine f(x, y, b)\nreal(8) :: x, y\ntype(bag) :: b\ny = b%w(1) * x\nend\nend";
+    let arguments = ["k.f90", "--kernel=f(in, out, param)", "--only-generated", "-o", "j.o"];
+    assert!(
+        text(&Folder::with("k.f90", source).output("crout", &arguments).stderr).contains("flang's layout")
+    );
+}
+
+#[test]
+fn output_and_stops_go_to_gfortrans_library() {
+    let module = "module m\ninteger :: mode\nreal(8) :: table(3) = [1, 2, 3]\ncontains
+subroutine f(x, y)\nreal(8) :: x, y\ninteger :: unit
+if (mode == 1) then\nprint *, 'bad', x\nstop 3\nend if
+if (mode == 2) error stop 'broken'\nif (mode == 3) stop
+if (mode == 4) then\nopen(newunit=unit, status='scratch')\nstop 4\nend if
+write(*, '(a, i3)', advance='no') 'mode', mode\nprint *, table, mode > 0, 1.5, (1d0, 2d0), 7_8, [mode, 1] > 0
+y = table(3) * x\nend\nend";
+    let folder = Folder::with("k.f90", module);
+    let main = "use m\nreal(8) :: y, j\ncharacter(2) :: word\ncall get_command_argument(1, word)\nread(word(1:1), *) mode
+if (word(2:2) == 'j') then\ncall f_jacobian(2d0, y, j)\nelse\ncall f(2d0, y)\nend if\nprint *, y\nend";
+    folder.write("main.f90", main);
+    generate(&folder, &["--beside=gfortran"]);
+    folder.run("gfortran", &["-fno-backtrace", "k.f90", "main.f90", "j.o", "-o", "main"]);
+    for mode in 0..4 {
+        let [original, generated] =
+            ["f", "j"].map(|which| folder.output("./main", &[format!("{mode}{which}")]));
+        assert_eq!(generated.status.code(), original.status.code());
+        assert_eq!(text(&generated.stderr), text(&original.stderr));
+        assert_eq!(text(&generated.stdout), text(&original.stdout));
+    }
+    let unmatched = folder.output("./main", &["4j"]);
+    assert!(!unmatched.status.success() && text(&unmatched.stderr).contains("the kernel stops"));
+}
+
+#[test]
+fn module_procedures_stay_calls_or_serve_as_rules() {
+    let library = "module other\ncontains\nreal(8) function lookup(i)\nlookup = 10 * i\nend\nend";
+    let module = "module m\nuse other\nreal(8), allocatable :: k(:)\ncontains
+subroutine g(x, y)\nreal(8) :: x, y\ny = k(1) * x\nend
+subroutine g_rule(x, y, j)\nreal(8) :: x, y, j\ny = k(1) * x\nj = k(2)\nend
+subroutine f(x, y)\nreal(8) :: x, y\ncall g(x, y)\ny = y * lookup(size(k))\nend\nend";
+    let folder = Folder::with("k.f90", module);
+    folder.write("other.f90", library);
+    folder.write("main.f90", main_with("k = [5, 3]"));
+    std::fs::create_dir(folder.path("flang")).unwrap();
+    folder.run("flang", &["-fsyntax-only", "-module-dir", "flang", "other.f90"]);
+    generate(&folder, &["--beside=gfortran", "--rule=g(in, out)=g_rule", "--", "-Iflang"]);
+    assert_eq!(
+        text(&link_and_run(&folder, "gfortran", &["other.f90", "k.f90", "main.f90"]).stdout),
+        "  60.0\n"
+    );
+}
+
+#[test]
+fn an_array_argument_without_a_standard_descriptor_stops_the_program() {
+    let folder = Folder::with("k.f90", "subroutine f(x, y, k)\nreal(8) :: x, y, k(:)\ny = k(2) * x\nend");
+    let main = "interface\nsubroutine f_jacobian(x, y, k, j)\nreal(8) :: x, y, k(:), j\nend\nend interface
+real(8) :: y, j\ncall f_jacobian(1d0, y, [1d0, 2d0], j)\nend";
+    folder.write("main.f90", main);
+    folder.run("crout", &["k.f90", "--kernel=f(in, out, param)", "--beside=gfortran", "-o", "j.o"]);
+    let run = link_and_run(&folder, "gfortran", &["-fno-backtrace", "k.f90", "main.f90"]);
+    assert!(!run.status.success() && text(&run.stderr).contains("--header"));
+}
+
+#[test]
+fn block_data_links_without_warnings() {
+    let source = "block data\nreal(8) :: k(40)\ncommon /c/ k\ndata k /40 * 3/\nend
+subroutine f(x, y)\nreal(8) :: x, y, k(40)\ncommon /c/ k\ny = k(2) * x\nend";
+    let folder = Folder::with("k.f90", source);
+    folder.write("main.f90", main_with("").replace("use m", "real(8) :: k(40)\ncommon /c/ k"));
+    folder.run("crout", &["k.f90", KERNEL, "-o", "j.o"]);
+    assert_eq!(text(&link_and_run(&folder, "gfortran", &["main.f90"]).stdout), "   3.0\n");
+}
+
+#[test]
+fn a_weak_callee_gets_no_private_copy() {
+    let source = "__attribute__((weak)) double hook(int i) { return i; }\nvoid f(double *x, double *y) { *y = hook(2) * *x; }";
+    let folder = Folder::with("k.c", source);
+    let main = "void f_jacobian(double *, double *, double *);\ndouble hook(int i) { return 7 * i; }
+int main(void) { double x = 1, y, j; f_jacobian(&x, &y, &j); return j; }";
+    folder.write("main.c", main);
+    folder.run("crout", &["k.c", KERNEL, "--only-generated", "-o", "j.o"]);
+    assert_eq!(link_and_run(&folder, "clang", &["k.c", "main.c"]).status.code(), Some(14));
+}
+
+#[test]
+fn what_cannot_be_matched_is_refused_on_its_line() {
+    let module = "module m
+type bag\nreal(8), allocatable :: w(:)\nreal(8) :: k\nend type
+type view\nreal(8), pointer :: w(:)\nend type
+type base\nreal(8) :: k\ncontains\nprocedure :: get\nend type
+type holder\nclass(base), allocatable :: inner\nreal(8) :: k\ncharacter(:), allocatable :: name\nend type
+type(bag) :: one\ntype(view) :: seen\ntype(holder) :: held\nclass(base), allocatable :: thing
+real(8), allocatable :: w(:)\nreal(8), pointer :: p(:)\nreal(8), target :: t(2)
+real(8) :: a(2), b, c(2), d\nequivalence (a, b), (c, d)
+interface\nreal(8) function elsewhere(v)\nreal(8) :: v(:)\nend\nend interface
+contains\nreal(8) function get(this)\nclass(base) :: this\nget = this%k\nend
+subroutine others(y)\nreal(8) :: y\ny = d\nend\nend
+subroutine f(x, y)\nuse m\nreal(8) :: x, y\n";
+    for (declaration, statement, cause) in [
+        (
+            "type(bag) :: own",
+            "own = one; y = own%k * x",
+            "local variable, constant or copy of the type `bag`",
+        ),
+        ("type(view) :: own", "own = seen; y = own%w(1) * x", "copy of the type `view`"),
+        ("", "y = held%k * x", "this part of the type `holder`"),
+        ("", "y = thing%get() * x", "type-bound call"),
+        ("", "y = x; select type (thing); type is (base); y = 2 * x; end select", "`select type`"),
+        ("", "p => t; y = x", "associating one of the program's"),
+        ("", "allocate(w(2)); y = x", "allocating, freeing"),
+        ("", "y = b * x", "EQUIVALENCE"),
+        ("", "y = elsewhere(t) * x", "calling `elsewhere"),
+        ("real(8), pointer :: q(:); common /shared/ q", "y = q(1) * x", "kept in COMMON"),
+        ("integer :: count = 0", "count = count + 1; y = count * x", "saved variable `f::count`"),
+        ("integer :: n", "read(*, *) n; y = n * x", "from flang's runtime"),
+    ] {
+        let folder =
+            Folder::with("k.f90", format!("{module}{declaration}; {statement}\nend").replace("\n; ", "\n"));
+        let message = folder.refusal(&["k.f90", KERNEL, "--beside=gfortran", "-o", "j.o"]);
+        let line = format!("k.f90:{}:", module.lines().count() + 1);
+        assert!(
+            message.contains(cause) && message.contains(&line) && message.contains("help: "),
+            "{statement}: {message}"
+        );
+    }
+}
+
+#[test]
+fn bitcode_must_be_unoptimised() {
+    let source =
+        "module m\ntype bag\nreal(8), allocatable :: w(:)\nreal(8) :: k\nend type\ntype(bag) :: one\ncontains
+subroutine f(x, y)\nreal(8) :: x, y\ny = one%k * x\nend\nend";
+    let folder = Folder::with("k.f90", source);
+    folder.run("flang", &["-O2", "-c", "-emit-llvm", "k.f90", "-o", "k.bc"]);
+    assert!(folder.refusal(&["k.bc", KERNEL, "--beside=gfortran", "-o", "j.o"]).contains("flang -O0"));
+    folder.run("flang", &["-O0", "-c", "-emit-llvm", "k.f90", "-o", "k.bc"]);
+    folder.run("crout", &["k.bc", KERNEL, "--beside=gfortran", "-o", "j.o"]);
+    folder.write("main.f90", main_with("one%k = 4"));
+    assert_eq!(text(&link_and_run(&folder, "gfortran", &["k.f90", "main.f90"]).stdout), "   4.0\n");
+}
