@@ -53,8 +53,8 @@ void CROUT_NO_PASS_(void);
 #if defined(__ELF__) && !defined(__AMDGPU__) && !defined(__NVPTX__)
 #define CROUT_QUOTE_(name) #name
 #define CROUT_SYMBOL_(name) CROUT_QUOTE_(name)
-static void crout_weak_(void) __attribute__((weakref(CROUT_SYMBOL_(CROUT_NO_PASS_))));
-static void (*const crout_witness_)(void) CROUT_RETAINED_ = crout_weak_;
+static void CROUT_WEAK_(void) __attribute__((weakref(CROUT_SYMBOL_(CROUT_NO_PASS_))));
+static void (*const CROUT_WEAK_WITNESS_)(void) CROUT_RETAINED_ = CROUT_WEAK_;
 #endif
 #define CROUT_JOIN_(a, b) a##b
 #define CROUT_KEEP_AT_(name, line) static void (*const CROUT_JOIN_(name, line))(void) __attribute__((used))
