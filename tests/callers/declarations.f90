@@ -9,7 +9,9 @@
 ! kernel: square(in[2]) -> out[2]
 ! kernel: pair(in) -> out[2]
 ! kernel: positive(in, out)
+! kernel: foreign(in, param, param) -> out
 module materials
+  use iso_c_binding
   implicit none
   integer, parameter :: wp = kind(1d0)
   type :: material
@@ -27,7 +29,26 @@ module materials
   end type
   type, extends(model) :: linear
   end type
+  type :: owner
+    real(wp) :: share = 2
+  contains
+    final :: release
+  end type
 contains
+  subroutine release(object)
+    type(owner) :: object
+    object%share = 0
+  end subroutine
+
+  real(wp) function foreign(x, context, holder)
+    real(wp), intent(in) :: x
+    type(c_ptr), value :: context
+    type(owner), intent(in) :: holder
+    real(wp), pointer :: factor
+    call c_f_pointer(context, factor)
+    foreign = factor * holder%share * x
+  end function
+
   ! Its names are those of the generated functions' own arguments.
   subroutine sized(count, x, jac, dx, values, y)
     integer, intent(in) :: count

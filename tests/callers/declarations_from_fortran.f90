@@ -1,5 +1,5 @@
 program caller
-  use materials, only: material, layer, linear
+  use materials, only: material, layer, linear, owner
   use api
   implicit none
   real(8) :: x(2) = [2, 3], f(2), extra(2), jac(2, 2), flat(4), wide(2, 3), slope(1, 1), row(1, 2), y, values(3)
@@ -7,6 +7,8 @@ program caller
   integer, allocatable :: table(:)
   type(layer) :: steel = layer(2, 5)
   type(square_result) :: members
+  type(owner) :: holder
+  real(8), target :: factor = 7
   complex(8) :: z
   real(8), external :: halve
 
@@ -44,6 +46,8 @@ program caller
   call expect(14, [f, column], [4, 8, 4, 12])
   if (.not. positive_jacobian(2d0, y, slope)) error stop 15
   if (positive_jacobian(-2d0, y, slope)) error stop 15
+  y = foreign_jacobian(3d0, c_loc(factor), holder, slope)
+  call expect(15, [y, slope], [42, 14])
 
   ! With other ranks.
   call decay_jacobian([5d0], x, f, extra, flat)

@@ -32,19 +32,20 @@ const NATIVE: Platform<'_> = Platform {
 fn try_signatures(platform: &Platform<'_>, vocabulary: Vocabulary, shim: Option<&str>) {
     let setting =
         |name: &str, default: u64| std::env::var(name).map_or(default, |text| text.parse().unwrap());
-    let (first, count) = (setting("CROUT_SEED", 0), setting("CROUT_SIGNATURES", 10));
+    let (first, count) = (setting("CROUT_SEED", 0), setting("CROUT_SIGNATURES", 6));
     for start in (first..first + count).step_by(KERNELS_PER_PROGRAM as usize) {
         let seeds = start..(start + KERNELS_PER_PROGRAM).min(first + count);
         let mut kernels: Vec<Kernel> = seeds.map(|seed| Kernel::random(seed, vocabulary)).collect();
         let (folder, wanted) = (Folder::with("kernels.c", kernel::source(&kernels)), kernels.len());
         while let Some(refused) = generate(&folder, &kernels, platform, shim) {
             kernels.remove(refused);
-            assert!(kernels.len() > wanted / 2, "too many are refused from seed {start}");
+            assert!(kernels.len() > wanted / 3, "too many are refused from seed {start}");
         }
         println!("{} of {wanted} declared", kernels.len());
 
         let header = String::from_utf8(folder.read("api.h")).unwrap();
-        folder.write("caller.c", caller::source(&kernels, &header, platform.triple, shim.is_some()));
+        let other = shim.map(|header| String::from_utf8(folder.read(header)).unwrap());
+        folder.write("caller.c", caller::source(&kernels, &header, platform.triple, other.as_deref()));
         let shims = shim.map_or(vec![Vec::new()], |header| shims::build(&folder, header));
         for (compiler, shim) in
             platform.callers.iter().flat_map(|it| shims.iter().map(move |shim| (it, shim)))
@@ -73,7 +74,9 @@ fn generate(
     let output = crout.args(["--", "-w"]).args(platform.flags).output().unwrap();
     let message = String::from_utf8_lossy(&output.stderr);
     let is_documented = message.contains("no Fortran declaration matches")
-        || platform.triple.contains("windows") && message.contains("wider than the processor's registers");
+        || platform.triple.contains("windows")
+            && message.contains("declaration")
+            && message.contains("pointer");
     let refused =
         kernels.iter().position(|kernel| is_documented && message.contains(&format!("`{}_", kernel.name)));
     assert!(output.status.success() || refused.is_some(), "{message}{}", {

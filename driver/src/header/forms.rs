@@ -214,8 +214,10 @@ impl Proposer<'_> {
                 };
                 let vectors = Struct { members: vec![run], ..Struct::of(&name, []) };
                 kinds.extend(and_aligned(vectors.clone(), passed).map(Kind::Struct));
+                // Where a struct around it will not do, gcc and clang agree only on vectors of a whole register.
                 kinds.extend(
-                    (passed.parts.len() == 1).then_some(Kind::Struct(Struct { is_bare: true, ..vectors })),
+                    (passed.parts.len() == 1 && bytes >= 16)
+                        .then_some(Kind::Struct(Struct { is_bare: true, ..vectors })),
                 );
             }
             (&[Primitive::Int { bits: ..32, signed }], _) if role != "result" => {

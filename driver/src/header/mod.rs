@@ -83,8 +83,8 @@ impl Dialect {
                 !(record.has_vectors() || record.is_packed && record.alignment.is_some())
             }
             (Self::Fortran, Kind::Struct(record)) => {
-                !(record.has_vectors() || record.is_packed || record.alignment.is_some())
-                    && !record.members.iter().any(|member| is_wide(member.as_array().0))
+                let has_wide = record.members.iter().any(|member| is_wide(member.as_array().0));
+                !(has_wide || record.has_vectors() || record.is_packed || record.alignment.is_some())
             }
             (Self::Fortran, &(Kind::Scalar(primitive) | Kind::Points { primitive, .. })) => {
                 !is_wide(primitive)

@@ -17,15 +17,15 @@ static void copy(void *to, const void *from, size_t size) {
 }
 "#;
 
-pub fn source(kernels: &[Kernel], header: &str, triple: &str, is_through_shim: bool) -> String {
+/// With `shim`, the text of another language's header, the calls go through that.
+pub fn source(kernels: &[Kernel], header: &str, triple: &str, shim: Option<&str>) -> String {
     let (mut text, mut main) = (PRELUDE.to_owned(), String::new());
     for (number, kernel) in (1..).zip(kernels) {
         text.extend(
             (1..=kernel.arguments.len()).map(|at| format!("C int {}_set{at}(void *);\n", kernel.name)),
         );
         for product in kernel.products {
-            let call =
-                Call { kernel, product, header, is_risc_v: triple.starts_with("riscv"), is_through_shim };
+            let call = Call { kernel, product, header, is_risc_v: triple.starts_with("riscv"), shim };
             text += &call.function();
             main += &format!("    if (!try_{}()) return {number};\n", call.symbol());
         }
@@ -38,7 +38,7 @@ struct Call<'a> {
     product: &'a str,
     header: &'a str,
     is_risc_v: bool,
-    is_through_shim: bool,
+    shim: Option<&'a str>,
 }
 
 impl Call<'_> {
@@ -89,11 +89,22 @@ impl Call<'_> {
         for parameter in parameters.split(", ") {
             let (ty, name) = parameter.split_at(parameter.rfind([' ', '*']).unwrap() + 1);
             body += &self.variable(ty, name);
-            actuals
-                .push(format!("{}{name}", if self.is_through_shim && !ty.contains('*') { "&" } else { "" }));
+            actuals.push(name.to_owned());
+        }
+        if let Some(shim) = self.shim {
+            // The other header may take a struct in two pieces.
+            let address = |name: &str| match name.strip_prefix("param").or(name.strip_prefix("in")) {
+                Some(rest) if !rest.ends_with('s') => format!(
+                    "a{}",
+                    rest.replace('_', ".bytes + 8 * ") + if rest.contains('_') { "" } else { ".bytes" }
+                ),
+                _ if matches!(name, "count" | "stride") => format!("&{name}"),
+                _ => name.to_owned(),
+            };
+            actuals = super::shims::parameters(shim, &symbol).map(address).collect();
         }
         let (actuals, mut text) = (actuals.join(", "), String::new());
-        body += &match (returned, self.is_through_shim) {
+        body += &match (returned, self.shim.is_some()) {
             (_, true) => {
                 text += &format!("void via_{symbol}();\n");
                 format!("via_{symbol}(y, {actuals});\n")

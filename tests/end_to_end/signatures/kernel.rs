@@ -70,8 +70,9 @@ impl Builder {
         Self::scalar(self.rng.choice(SCALARS).unwrap())
     }
 
+    /// The plus sign marks a lane, whose address cannot be taken.
     fn vector(&mut self, lane: &'static str, lanes: usize) -> Type {
-        let leaves = (0..lanes).map(|at| (format!("[{at}]"), lane)).collect();
+        let leaves = (0..lanes).map(|at| (format!("[+{at}]"), lane)).collect();
         self.define(&format!("{lane} __attribute__((vector_size({lanes} * sizeof({lane}))))"), leaves)
     }
 
@@ -240,9 +241,7 @@ impl Kernel {
                 }
             }
             let second = match &ty.leaves[..] {
-                [_, (path, leaf)]
-                    if *leaf != "int" && path.starts_with('.') && !text.contains("vector_size") =>
-                {
+                [_, (path, leaf)] if *leaf != "int" && !path.contains('+') => {
                     format!("(char *)&(*a){path} - (char *)a")
                 }
                 _ => "8".to_owned(),

@@ -19,6 +19,12 @@ pub fn build(folder: &Folder, header: &str) -> Vec<Vec<&'static str>> {
     [("gfortran", "by_gfortran.o"), ("flang", "by_flang.o")].map(build).into()
 }
 
+/// The names of a function's parameters, in either language.
+pub fn parameters<'a>(header: &'a str, symbol: &str) -> impl Iterator<Item = &'a str> {
+    let list = header.split_once(&format!(" {symbol}(")).unwrap().1.split_once(')').unwrap().0;
+    list.split(',').map(|item| item.split(':').next().unwrap().trim_matches([' ', '&', '\n']))
+}
+
 fn rust(header: &str) -> String {
     let shim = |line: &str| {
         let (symbol, rest) = line.trim().strip_prefix("pub fn ")?.split_once('(')?;

@@ -202,6 +202,18 @@ impl Binder<'_> {
             }
             return Some(argument);
         }
+        // A C pointer by value is itself the address that the generated function takes.
+        if exact.has("value")
+            && !is_optional
+            && self.home().is_some_and(|home| home.module == "iso_c_binding")
+        {
+            if plain.is_unchecked {
+                (argument.raw, argument.uses, argument.is_interoperable) = (exact, Vec::new(), true);
+            } else {
+                (argument.exact, argument.is_interoperable) = (Some(plain), true);
+            }
+            return Some(argument);
+        }
         if self.has_procedures() {
             (argument.exact, argument.variants) = (Some(exact.with("target")), Vec::new());
             argument.raw = Dummy::scalar("type(c_ptr)").with("value");

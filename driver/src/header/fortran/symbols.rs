@@ -278,19 +278,16 @@ impl Scope {
         is_it.then_some(self).or_else(|| self.children.iter().find_map(|child| child.derived_type(name)))
     }
 
-    /// Of the global scope: whether a type, or one that it extends, may have bound or final procedures.
+    /// Whether a type may have bound or final procedures, as flang's run-time description of it says.
     fn has_procedures(&self, name: &str) -> bool {
-        let Some(scope) = self.derived_type(name) else { return true };
-        let is_parent =
-            |it: &Symbol| it.name != name && it.details.contains(&format!(" type: TYPE({})", it.name));
-        let is_inherited = |it: &Symbol| it.offset == 0 && is_parent(it) && self.has_procedures(&it.name);
-        self.is_finalised(name)
-            || scope.symbols.iter().any(|it| it.details.starts_with("ProcBinding") || is_inherited(it))
+        let is_plain = |it: &Symbol| {
+            it.details.contains("(binding=NULL()") && it.details.contains("nofinalizationneeded=1")
+        };
+        !self.anywhere(&format!(".dt.{name}")).is_some_and(is_plain)
     }
 
-    fn is_finalised(&self, name: &str) -> bool {
-        self.symbol(name).is_some_and(|it| it.details.contains(" finals:"))
-            || self.children.iter().any(|child| child.is_finalised(name))
+    fn anywhere(&self, name: &str) -> Option<&Symbol> {
+        self.symbol(name).or_else(|| self.children.iter().find_map(|child| child.anywhere(name)))
     }
 
     /// Of a derived type.
