@@ -21,7 +21,7 @@ use clap::Parser;
 use crout_llvm::unit::Session;
 use crout_llvm::{Purpose, Result, catching_panics};
 
-use cli::{Cli, Command};
+use cli::{Cli, Command, Pages, Sampling};
 use compile::{compile, differentiate};
 
 fn main() -> ExitCode {
@@ -36,14 +36,27 @@ fn main() -> ExitCode {
     }
 }
 
-fn run(cli: Cli) -> Result<()> {
+fn run(mut cli: Cli) -> Result<()> {
     if cli.print_plugin || cli.print_include_dir {
         let path = if cli.print_plugin { install::plugin()? } else { install::include_dir()? };
         return output::to_stdout(format!("{}\n", path.display()).as_bytes());
     }
+    if let Some(
+        Command::Check { source, sampling: Sampling { setup, .. } }
+        | Command::Tune { source, sampling: Sampling { setup, .. }, .. }
+        | Command::Explain { source, pages: Pages { setup, .. } },
+    ) = &mut cli.command
+    {
+        source.options.init = setup.init.clone();
+    }
     match &cli.command {
         None => compile(&cli.source, &cli.compile),
-        Some(Command::Explain { source, pages }) => explain::explain(source, pages),
+        Some(Command::Explain { source, pages }) => {
+            if source.options.init.is_some() {
+                check::set_up(source)?;
+            }
+            explain::explain(source, pages)
+        }
         Some(Command::Tune { source, sampling, output }) => tune::tune(source, sampling, output),
         Some(Command::Check { source, sampling }) => {
             let session = Session::default();

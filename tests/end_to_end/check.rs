@@ -1,5 +1,10 @@
 //! `crout check` must pass what is right and fail what is wrong.
 
+mod blocks;
+mod branches;
+mod globals;
+mod scales;
+
 use crate::support::Folder;
 
 const KERNEL: &str = "#include <math.h>\nvoid f(const double *x, double *y) { y[0] = x[0] * erf(x[1]); y[1] = fabs(x[0]) + fmax(x[1], 0); }";
@@ -162,4 +167,80 @@ fn a_processor_that_is_not_this_one_is_not_taken_for_an_error() {
     let folder = Folder::with("f.c", "void f(const double *x, double *y) { *y = x[0] * x[1] + x[0]; }");
     let said = folder.refusal(&["check", "f.c", "--kernel=f(in[2], out)", "--generate=batch", "--cpu", cpu]);
     assert!(said.contains(&format!("cannot run on this machine, which lacks {set}")), "{said}");
+}
+
+/// The exit status of `crout check` on one source file, and all that it prints.
+fn report(file: &str, source: &str, arguments: &[&str]) -> (i32, String) {
+    let output =
+        Folder::with(file, source).output("crout", &[&["check", file, "--effort=0"], arguments].concat());
+    (output.status.code().unwrap(), String::from_utf8([output.stdout, output.stderr].concat()).unwrap())
+}
+
+/// Checks the source with each `WRONG(right, wrong)` taken as its first argument, and then as its second.
+/// All of the kernels must pass the first time, and fail the second. Returns the second report.
+#[track_caller]
+fn right_and_wrong(file: &str, source: &str, arguments: &[&str]) -> String {
+    let kernels = arguments.iter().filter(|argument| argument.starts_with("--kernel")).count().max(1);
+    let [(passed, right), (failed, wrong)] =
+        ["a", "b"].map(|taken| report(file, &format!("#define WRONG(a, b) {taken}\n{source}"), arguments));
+    assert!(passed == 0 && right.matches(": ok;").count() >= kernels, "{right}");
+    assert!(
+        failed == 1 && wrong.matches(": MISMATCH;").count() >= kernels && !wrong.contains(": ok;"),
+        "{wrong}"
+    );
+    wrong
+}
+
+#[test]
+fn planted_errors_are_caught_without_false_alarms() {
+    let mut python = Folder::new().command("python3");
+    python.current_dir(crate::support::repository("")).args([
+        "-B",
+        "-m",
+        "tests.planted_errors",
+        "--count=4",
+    ]);
+    let table = crate::support::succeed(python.arg("--crout").arg(env!("CARGO_BIN_EXE_crout")));
+    assert!(table.contains("48 cases, 0 failures"), "{table}");
+}
+
+#[test]
+fn a_batch_gets_distinct_points_and_each_values() {
+    let source = "#include <stddef.h>
+        #define BATCH(name, type, body) double name(double x, type k) { return k * x * x; } \\
+            void name##_jacobian_batch(size_t n, size_t s, const double *x, const type *k, double *y, double *j) { \\
+                for (size_t i = 0; i < n; i++) { y[i] = name(x[i], k[i]); j[i] = body; } }
+        BATCH(first, double, 2 * k[i] * x[WRONG(i, 0)])
+        BATCH(shared, double, 2 * k[WRONG(i, 0)] * x[i])
+        BATCH(counted, int, 2 * k[WRONG(i, i & ~3)] * x[i])
+        BATCH(late, double, 2 * k[i] * x[WRONG(i, i == 14 ? 13 : i)])
+        BATCH(remainder_, double, 2 * k[i] * x[WRONG(i, i >= n / 8 * 8 ? n / 8 * 8 : i)])";
+    let specs = ["first", "shared", "counted", "late", "remainder_"]
+        .map(|name| format!("--kernel={name}(in, each) -> out"));
+    let arguments: Vec<&str> =
+        specs.iter().map(String::as_str).chain(["--generate=batch", "--samples=3"]).collect();
+    assert!(right_and_wrong("f.c", source, &arguments).contains("as point 14 of a batch of"));
+}
+
+#[test]
+fn a_rule_is_checked_at_the_arguments_that_it_gets() {
+    // The kernel hides the error, and no seeded table would do.
+    let source = "#include <assert.h>\n#include <crout.h>
+        typedef struct { int magic; const double *c; } Table;
+        double slope(double x, const Table *t) { return WRONG(2, 3) * t->c[1] * x; }
+        CROUT_RULE(\"\", slope) double look(double x, const Table *t) { assert(t->magic == 77); return t->c[1] * x * x; }
+        double f(double x) { double c[2] = {0, 5}; Table t = {77, c}; return x * x + 1e-30 * look(x + 1000, &t); }";
+    let [right, wrong] = ["a", "b"].map(|taken| {
+        report("f.c", &format!("#define WRONG(a, b) {taken}\n{source}"), &["--kernel=f(in) -> out"])
+    });
+    assert!(
+        right.0 == 0 && right.1.contains("by itself, at its real arguments: 8 entries agree"),
+        "{right:?}"
+    );
+    assert!(
+        wrong.0 == 1
+            && wrong.1.contains("f_jacobian: ok;")
+            && wrong.1.contains("look_rule_jacobian: MISMATCH"),
+        "{wrong:?}"
+    );
 }

@@ -45,6 +45,16 @@ impl Buffer {
         self.0.as_mut_ptr().wrapping_byte_add(MARGIN).cast()
     }
 
+    /// From its start.
+    pub fn size(&self) -> usize {
+        64 * self.0.len() - MARGIN
+    }
+
+    /// From one of the same size.
+    pub fn copy_from(&mut self, other: &Self) {
+        self.0.copy_from_slice(&other.0);
+    }
+
     pub fn put_bytes(&mut self, offset: i64, bytes: &[u8]) {
         for (at, &byte) in (MARGIN.wrapping_add_signed(offset as isize)..).zip(bytes) {
             self.0.get_mut(at / 64).into_iter().for_each(|line| line.0[at % 64] = byte);
@@ -67,12 +77,10 @@ impl Buffer {
     }
 
     pub fn get(&self, offset: i64, scalar: Scalar) -> f64 {
-        let bytes = self.bytes(offset, scalar);
-        let byte = |at: usize| bytes[at];
-        if scalar == Scalar::F32 {
-            f32::from_le_bytes(std::array::from_fn(byte)).into()
-        } else {
-            f64::from_le_bytes(std::array::from_fn(byte))
+        let (start, number) = (MARGIN + offset as usize, super::number(scalar));
+        match self.0[start / 64].0.get(start % 64..start % 64 + number.bytes()) {
+            Some(bytes) => number.decode(bytes),
+            None => number.decode(&self.bytes(offset, scalar)),
         }
     }
 

@@ -1,294 +1,368 @@
-//! Judges each entry, and sums up.
+//! Sums up the verdicts on one function.
 
+use std::collections::BTreeSet;
 use std::fmt::{self, Display, Formatter};
 
-use crout_graph::expr::Scalar;
 use crout_llvm::Error;
+use crout_oracle::Estimate;
 
-use super::differences::{Estimate, Ladder, Side, epsilon, settle};
+use super::globals::Unset;
+use super::judge::{Oracle, Verdict};
+use super::products::Claim;
+use super::reference::Reference;
+use super::sample::Sample;
+use super::sampler::Unfit;
+use super::subject::Subject;
 
-pub const ABORTS: &str = "the kernel itself aborts there";
-
-enum Verdict {
-    Agrees(Estimate),
-    Differs(Estimate),
-    /// The slopes on the two sides differ, and the entry is one of them or between them.
-    Kink([f64; 2]),
-    /// The differences do not converge, as at a pole.
-    Undecided,
-}
-
-/// An entry and what the differences make of it.
+/// An entry and what the oracles make of it.
 struct Finding {
-    /// How far apart the two are, relative to the size of the row.
+    /// How far apart the two are, relative to the larger.
     gap: f64,
     text: String,
 }
 
 #[derive(Default)]
 pub struct Tally {
-    epsilon: f64,
+    is_fortran: bool,
+    is_block: bool,
     points: usize,
     agreeing: usize,
     differing: usize,
-    undecided: usize,
+    diverging: usize,
+    unjudged: usize,
     kinks: Vec<String>,
+    /// The rows and columns that were unjudged at some point, and those that were judged and not zero at some.
+    doubtful: BTreeSet<(usize, usize)>,
+    confirmed: BTreeSet<(usize, usize)>,
+    has_nonzero_output: bool,
+    has_underflow: bool,
     worst_agreeing: Option<Finding>,
     worst_differing: Option<Finding>,
     /// Given points that could not be checked.
     unchecked: Vec<String>,
-    last_skip: &'static str,
+    last_skip: Option<Unfit>,
     has_crashed: bool,
+    unreached: Vec<String>,
+    /// What else limits the check.
+    notes: Vec<String>,
+    warnings: Vec<String>,
     /// The results at each point, if they were asked for.
     printed: Option<String>,
 }
 
 impl Tally {
-    pub fn new(precision: Scalar, prints: bool) -> Self {
-        Self { epsilon: epsilon(precision), printed: prints.then(String::new), ..Self::default() }
+    pub fn new(subject: &Subject<'_>, prints: bool) -> Self {
+        let (is_fortran, is_block) = (subject.is_fortran, subject.is_block());
+        Self { is_fortran, is_block, printed: prints.then(String::new), ..Self::default() }
     }
 
-    pub fn points(&self) -> usize {
-        self.points
-    }
-
-    pub fn skip(&mut self, is_given: bool, point: &[f64], reason: &'static str) {
-        self.last_skip = reason;
-        self.unchecked.extend(is_given.then(|| format!("not checked at {}: {reason}", list(point))));
+    /// `given` describes a point that the user asked for.
+    pub fn skip(&mut self, given: Option<&str>, unfit: Unfit) {
+        self.last_skip = Some(unfit);
+        self.unchecked.extend(given.map(|point| format!("not checked at {point}: {} there", self.reason())));
     }
 
     /// Whether the function crashed, or the kernel ran at no point.
     pub fn has_died(&self) -> bool {
-        self.has_crashed || self.points == 0 && self.last_skip == ABORTS
+        self.has_crashed || self.points == 0 && self.last_skip == Some(Unfit::Aborts)
     }
 
-    pub fn crash(&mut self, point: &[f64]) {
+    pub fn crash(&mut self, sample: &Sample<'_>) {
         self.has_crashed = true;
         self.points += 1;
-        self.differ(f64::INFINITY, format!("it crashes at {}, where the kernel does not", list(point)));
+        self.differ(f64::INFINITY, format!("it crashes at {}, where the kernel does not", sample.describe()));
     }
 
-    pub fn add_point(&mut self) {
-        self.points += 1;
-    }
-
-    /// No value counts as more exact than one of `least_size`.
-    pub fn judge_all(
+    pub fn add_point(
         &mut self,
-        point: &[f64],
-        values: &[f64],
-        claimed_values: &[f64],
-        ladders: &[Ladder],
-        least_size: f64,
-        entry: impl Fn(usize, usize) -> f64,
+        sample: &Sample<'_>,
+        claim: &Claim,
+        reference: &Reference,
+        verdicts: &[Verdict],
     ) {
+        let columns = sample.point.len();
+        self.points += 1;
+        self.has_nonzero_output |= reference.values.iter().any(|it| it.value != 0.0);
+        self.has_underflow |= reference.remarks.has_underflow;
         if let Some(printed) = &mut self.printed {
-            *printed += &format!("  at {}\n  {:>12} | Jacobian\n", list(point), "output");
-            for (row, value) in claimed_values.iter().enumerate() {
+            let rows = self::rows(sample, claim);
+            *printed += &format!("  at {}\n  {:>12} | Jacobian\n", sample.describe(), "output");
+            for (row, entries) in claim.entries.chunks(columns).enumerate().take(rows) {
                 let entries: String =
-                    (0..point.len()).map(|column| format!(" {:>11}", short(entry(row, column)))).collect();
-                *printed += &format!("  {:>12} |{entries}\n", short(*value));
+                    entries.iter().map(|&entry| format!(" {:>11}", short(entry, false))).collect();
+                let value = claim.values.get(row).copied().unwrap_or(reference.values[row].value);
+                *printed += &format!("  {:>12} |{entries}\n", short(value, false));
             }
         }
-        for (row, (&value, &claimed_value)) in values.iter().zip(claimed_values).enumerate() {
-            let rough = |ladder: &Ladder| {
-                let on = |side: Side| settle(&ladder.estimates(row, side, self.epsilon * value.abs()));
-                // At a symmetric kink, only a side has a slope.
-                let mut estimates = [Side::Both, Side::Right].into_iter().filter_map(on);
-                estimates.find(|it| it.error < it.value.abs()).map_or(0.0, |it| it.value.abs())
-            };
-            let slopes: Vec<f64> = ladders.iter().map(rough).collect();
-            // An output that cancels is only as exact as the terms that it is made of.
-            let size =
-                value.abs() + slopes.iter().zip(point).map(|(slope, input)| slope * input.abs()).sum::<f64>();
-            let is_close = (claimed_value - value).abs()
-                <= self.tolerance() * size.max(self.epsilon.sqrt())
-                    + 16.0 * ladders.iter().map(|ladder| ladder.quantum(row)).fold(0.0, f64::max);
-            if !is_close {
+        self.add_errors(sample, &sample.describe(), claim, reference, verdicts);
+        for (at, (&verdict, &claimed)) in verdicts.iter().zip(&claim.entries).enumerate() {
+            let position = (at / columns % rows(sample, claim), at % columns);
+            match verdict {
+                Verdict::Agrees(estimate, _) if estimate.value == 0.0 => self.agreeing += 1,
+                Verdict::Agrees(estimate, oracle) => {
+                    self.agreeing += 1;
+                    self.confirmed.insert(position);
+                    let gap = gap(claimed, estimate);
+                    if self.worst_agreeing.as_ref().is_none_or(|worst| gap > worst.gap) {
+                        let text = format!("{}, at {}", self.compare(position, claimed, estimate, oracle), sample.describe());
+                        self.worst_agreeing = Some(Finding { gap, text });
+                    }
+                }
+                Verdict::Differs(..) => _ = self.confirmed.insert(position),
+                Verdict::Kink([left, right]) => self.kinks.push(format!(
+                    "{} is {claimed:e}; the slope is {left:.6e} to the left and {right:.6e} to the right, at {}",
+                    self.name(position),
+                    sample.describe()
+                )),
+                Verdict::Diverges => self.diverging += 1,
+                Verdict::Unjudged => self.unjudged += 1,
+            }
+            self.doubtful
+                .extend(matches!(verdict, Verdict::Diverges | Verdict::Unjudged).then_some(position));
+        }
+    }
+
+    /// Adds only what is wrong with one point of a batch, given as its index and the batch's count.
+    pub fn add_lane(
+        &mut self,
+        sample: &Sample<'_>,
+        (at, count): (usize, usize),
+        claim: &Claim,
+        reference: &Reference,
+        verdicts: &[Verdict],
+    ) {
+        let place = format!("{}, as point {} of a batch of {count}", sample.describe(), self.index(at));
+        self.add_errors(sample, &place, claim, reference, verdicts);
+    }
+
+    fn add_errors(
+        &mut self,
+        sample: &Sample<'_>,
+        place: &str,
+        claim: &Claim,
+        reference: &Reference,
+        verdicts: &[Verdict],
+    ) {
+        for (row, (&claimed, &Estimate { value, error })) in
+            claim.values.iter().zip(&reference.values).enumerate()
+        {
+            if claimed.is_nan() || (claimed - value).abs() > error {
+                let row = self.index(row);
                 self.differ(
                     f64::INFINITY,
-                    format!(
-                        "output {row} is {claimed_value:e}, but the kernel gives {value:e}, at {}",
-                        list(point)
-                    ),
+                    format!("output {row} is {claimed:e}, but the kernel gives {value:e}, at {place}"),
                 );
             }
-            let steepest = slopes.iter().copied().fold(0.0, f64::max);
-            for (column, ladder) in ladders.iter().enumerate() {
-                let claimed = entry(row, column);
-                let describe = |estimate: Estimate| {
-                    let gap = (claimed - estimate.value).abs()
-                        / estimate
-                            .value
-                            .abs()
-                            .max(steepest)
-                            .max(claimed.abs())
-                            .max(estimate.error)
-                            .max(f64::MIN_POSITIVE);
-                    let text = format!(
-                        "row {row}, column {column} is {claimed:e}; differences give {:e} (within {:.0e}), at {}",
-                        estimate.value,
-                        estimate.error,
-                        list(point)
-                    );
-                    Finding { gap: if gap.is_nan() { f64::INFINITY } else { gap }, text }
-                };
-                let judge = |size: f64| self.judge(claimed, ladder, row, self.epsilon * size, steepest);
-                let mut verdict = judge(size.max(least_size));
-                // The size of a row in other units would rule out the short steps that this one needs.
-                if let Verdict::Differs(_) = verdict
-                    && let fine @ Verdict::Agrees(_) = judge(size)
-                {
-                    verdict = fine;
-                }
-                match verdict {
-                    Verdict::Agrees(estimate) => {
-                        self.agreeing += 1;
-                        keep_worst(&mut self.worst_agreeing, describe(estimate));
-                    }
-                    Verdict::Differs(estimate) => {
-                        let Finding { gap, text } = describe(estimate);
-                        self.differ(gap, text);
-                    }
-                    Verdict::Kink([left, right]) => self.kinks.push(format!(
-                        "row {row}, column {column} is {claimed:e}; the slope is {left:.6e} to the left and {right:.6e} to the right, at {}",
-                        list(point)
-                    )),
-                    Verdict::Undecided => self.undecided += 1,
-                }
+        }
+        let (rows, columns) = (rows(sample, claim), sample.point.len());
+        for (at, (&verdict, &claimed)) in verdicts.iter().zip(&claim.entries).enumerate() {
+            if let Verdict::Differs(estimate, oracle) = verdict {
+                let text = self.compare((at / columns % rows, at % columns), claimed, estimate, oracle);
+                self.differ(gap(claimed, estimate), format!("{text}, at {place}"));
             }
         }
     }
 
-    /// Relative; half the digits.
-    fn tolerance(&self) -> f64 {
-        self.epsilon.sqrt()
+    /// Adds what the samples left out.
+    pub fn conclude(&mut self, unreached: Vec<String>, is_partial: bool, unset: &Unset) {
+        (self.unreached, self.warnings) = (unreached, unset.warnings());
+        let partial = "some calls were too long to trace, so differences alone judged them and their later tests were not seen";
+        self.notes.extend(is_partial.then(|| partial.to_owned()));
     }
 
-    fn judge(&self, claimed: f64, ladder: &Ladder, row: usize, noise: f64, steepest: f64) -> Verdict {
-        let floor = 1e-3 * steepest + self.tolerance() * 1e-3;
-        let slack =
-            |estimate: &Estimate| 4.0 * estimate.error + self.tolerance() * (estimate.value.abs() + floor);
-        let admits = |estimate: &Estimate| (claimed - estimate.value).abs() <= slack(estimate);
-        let is_sharp = |estimate: &Estimate, share: f64| {
-            estimate.error <= share * (estimate.value.abs() + steepest) + noise / self.tolerance()
-        };
-        let central = ladder.estimates(row, Side::Both, noise);
-        let sharp = |estimates: &[Estimate]| {
-            settle(estimates).filter(|best| {
-                is_sharp(best, 0.01) || best.error < (ladder.quantum(row) / self.tolerance()).min(1e-3)
-            })
-        };
-        let [left, right] = [Side::Left, Side::Right].map(|side| sharp(&ladder.estimates(row, side, noise)));
-        match (left, right, sharp(&central)) {
-            (Some(left), Some(right), _)
-                if (left.value - right.value).abs() > 2.0 * (slack(&left) + slack(&right)) =>
-            {
-                let is_between =
-                    (left.value.min(right.value)..=left.value.max(right.value)).contains(&claimed);
-                if is_between || admits(&left) || admits(&right) {
-                    Verdict::Kink([left.value, right.value])
-                } else {
-                    Verdict::Differs(right)
-                }
-            }
-            (.., Some(best)) if admits(&best) => Verdict::Agrees(best),
-            (.., Some(best)) => {
-                // Rounding inside the kernel can mislead the short steps.
-                let precise =
-                    central.iter().find(|estimate| is_sharp(estimate, self.tolerance()) && admits(estimate));
-                precise.map_or(Verdict::Differs(best), |&estimate| Verdict::Agrees(estimate))
-            }
-            // A jump or the edge of the domain: the path taken may belong to either side.
-            (Some(side), None, None) | (None, Some(side), None) if admits(&side) => {
-                Verdict::Kink([left, right].map(|side| side.map_or(f64::NAN, |estimate| estimate.value)))
-            }
-            (Some(side), Some(_), None) => {
-                if admits(&side) {
-                    Verdict::Agrees(side)
-                } else {
-                    Verdict::Differs(side)
-                }
-            }
-            _ => Verdict::Undecided,
-        }
+    pub fn add_unreached(&mut self, what: String) {
+        self.unreached.insert(0, what);
+    }
+
+    /// Whether the kernel runs, but its values are too small for some entry to be judged.
+    pub fn wants_other_scales(&self) -> bool {
+        self.points > 0 && (self.is_vacuous() || self.has_underflow && self.never_judged().next().is_some())
+    }
+
+    fn never_judged(&self) -> impl Iterator<Item = &(usize, usize)> {
+        self.doubtful.difference(&self.confirmed)
+    }
+
+    /// Fortran counts from 1.
+    fn index(&self, index: usize) -> usize {
+        index + usize::from(self.is_fortran)
+    }
+
+    fn name(&self, (row, column): (usize, usize)) -> String {
+        format!("row {}, column {}", self.index(row), self.index(column))
+    }
+
+    fn compare(&self, position: (usize, usize), claimed: f64, estimate: Estimate, oracle: Oracle) -> String {
+        let source = if oracle == Oracle::Tape { "the traced kernel gives" } else { "differences give" };
+        format!(
+            "{} is {claimed:e}; {source} {:e} (within {:.0e})",
+            self.name(position),
+            estimate.value,
+            estimate.error
+        )
     }
 
     fn differ(&mut self, gap: f64, text: String) {
         self.differing += 1;
-        keep_worst(&mut self.worst_differing, Finding { gap, text });
-    }
-
-    fn is_empty(&self) -> bool {
-        self.agreeing + self.kinks.len() == 0 || !self.unchecked.is_empty()
-    }
-
-    pub fn failure(&self, name: &str) -> Option<Error> {
-        if self.differing > 0 {
-            return Some(Error::invalid(format_args!("`{name}` does not match differences of the kernel")));
+        if self.worst_differing.as_ref().is_none_or(|worst| gap > worst.gap) {
+            self.worst_differing = Some(Finding { gap, text });
         }
-        let reason = if self.last_skip.is_empty() {
-            "the differences do not converge"
+    }
+
+    /// Whether nothing was seen that a wrong function would have got wrong. Zeros count only for a
+    /// kernel that has other values, and no entry that could not be judged.
+    fn is_vacuous(&self) -> bool {
+        self.confirmed.is_empty()
+            && self.kinks.is_empty()
+            && (!self.has_nonzero_output
+                || self.agreeing == 0
+                || self.has_underflow && !self.doubtful.is_empty())
+    }
+
+    pub fn is_wrong(&self) -> bool {
+        self.differing > 0
+    }
+
+    pub fn is_unchecked(&self) -> bool {
+        self.is_vacuous() || !self.unchecked.is_empty()
+    }
+
+    pub fn reason(&self) -> String {
+        let it = if self.is_block { "the block" } else { "the kernel" };
+        match self.last_skip.filter(|_| self.points == 0 || !self.is_vacuous() || self.agreeing == 0) {
+            Some(Unfit::Aborts) if self.is_fortran => format!("{it} itself stops or crashes"),
+            Some(Unfit::Aborts) => format!("{it} itself aborts"),
+            Some(Unfit::NotFinite) if self.points == 0 || !self.is_vacuous() => {
+                format!("{it}'s own outputs are not finite")
+            }
+            Some(Unfit::Strays) => format!("no indices were found with which {it}'s inputs lie apart"),
+            _ if self.diverging > 0 => "the differences do not converge".to_owned(),
+            _ if self.unjudged > 0 => "every entry is zero, or lost to rounding or underflow".to_owned(),
+            _ => "every output and every entry is zero".to_owned(),
+        }
+    }
+
+    fn init_advice(&self) -> String {
+        let (kind, data) = if self.is_fortran {
+            ("SUBROUTINE", "COMMON and module variables")
         } else {
-            self.last_skip.trim_end_matches(" there")
+            ("FUNCTION", "globals")
         };
-        self.is_empty().then(|| {
-            Error::invalid(format_args!("`{name}` could not be checked at these points: {reason}"))
-                .help("give a point in the kernel's domain with --point or --range, and its parameters with --param")
-        })
+        format!("set up {data} with --init {kind}")
+    }
+
+    /// `name` is the function, in words.
+    pub fn failure(&self, name: &str) -> Option<Error> {
+        let error = if self.is_wrong() {
+            Error::invalid(format_args!("{name} does not match differences of the kernel"))
+        } else if self.is_unchecked() {
+            Error::invalid(format_args!("{name} could not be checked at these points: {}", self.reason())).help(if self.is_block {
+                "add the files that define what it calls, and give its inputs with --point or --range; or make it a function"
+            } else {
+                "give a point in the kernel's domain with --point or --range, and its parameters with --param"
+            })
+        } else {
+            return None;
+        };
+        Some(
+            self.warnings
+                .iter()
+                .fold(error, |error, warning| error.help(format_args!("{warning}; {}", self.init_advice()))),
+        )
+    }
+
+    /// The report without its verdict.
+    pub fn details(&self) -> impl Display {
+        Details(self)
     }
 }
 
-fn keep_worst(worst: &mut Option<Finding>, finding: Finding) {
-    if worst.as_ref().is_none_or(|worst| finding.gap > worst.gap) {
-        *worst = Some(finding);
-    }
+/// Of one matrix in a claim, which for a Hessian may hold several.
+fn rows(sample: &Sample<'_>, claim: &Claim) -> usize {
+    let is_hessian = claim.values.is_empty() && !sample.subject.is_block();
+    if is_hessian { sample.point.len() } else { sample.subject.interface.outputs }
 }
 
-fn short(value: f64) -> String {
+fn gap(claimed: f64, estimate: Estimate) -> f64 {
+    let gap = (claimed - estimate.value).abs() / estimate.value.abs().max(claimed.abs());
+    if gap.is_nan() { f64::INFINITY } else { gap }
+}
+
+pub fn short(value: f64, is_integer: bool) -> String {
     match value.abs() {
         0.0 => "0".to_owned(),
+        _ if is_integer => value.to_string(),
         1e-3..1e4 => format!("{value:.6}"),
         _ => format!("{value:.4e}"),
     }
 }
 
-/// In the form that `--point` takes.
-fn list(point: &[f64]) -> String {
-    format!("--point {}", point.iter().map(|value| format!("{value:?}")).collect::<Vec<_>>().join(","))
-}
-
 impl Display for Tally {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let verdict = if self.differing > 0 {
+        let verdict = if self.is_wrong() {
             "MISMATCH"
-        } else if self.is_empty() {
+        } else if self.is_unchecked() {
             "NOT CHECKED"
         } else {
             "ok"
         };
+        write!(f, "{verdict}; {}", self.details())
+    }
+}
+
+struct Details<'a>(&'a Tally);
+
+impl Display for Details<'_> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        const LISTED: usize = 12;
+        let tally = self.0;
         write!(
             f,
-            "{verdict}; {} entries agree at {} point{}",
-            self.agreeing,
-            self.points,
-            if self.points == 1 { "" } else { "s" }
+            "{} entries agree at {} point{}",
+            tally.agreeing,
+            tally.points,
+            if tally.points == 1 { "" } else { "s" }
         )?;
         for (count, what) in [
-            (self.differing, "wrong"),
-            (self.kinks.len(), "at a kink"),
-            (self.undecided, "where differences do not converge"),
+            (tally.differing, "wrong"),
+            (tally.kinks.len(), "at a kink"),
+            (tally.diverging, "where differences do not converge"),
+            (tally.unjudged, "not judged"),
+            (
+                tally.unreached.len(),
+                if tally.unreached.len() == 1 { "branch not reached" } else { "branches not reached" },
+            ),
         ] {
             if count > 0 {
                 write!(f, ", {count} {what}")?;
             }
         }
-        writeln!(f)?;
-        if let Some(worst) = self.worst_differing.as_ref().or(self.worst_agreeing.as_ref()) {
+        writeln!(
+            f,
+            "{}",
+            if tally.warnings.is_empty() { "" } else { ", but with variables that are not set up" }
+        )?;
+        if let Some(worst) = tally.worst_differing.as_ref().or(tally.worst_agreeing.as_ref()) {
             writeln!(f, "  worst (relative gap {:.1e}): {}", worst.gap, worst.text)?;
         }
-        self.kinks.iter().take(3).try_for_each(|kink| writeln!(f, "  kink, not an error: {kink}"))?;
-        self.unchecked.iter().try_for_each(|note| writeln!(f, "  {note}"))?;
-        f.write_str(self.printed.as_deref().unwrap_or_default())
+        tally.kinks.iter().take(3).try_for_each(|kink| writeln!(f, "  kink, not an error: {kink}"))?;
+        tally.unchecked.iter().try_for_each(|note| writeln!(f, "  {note}"))?;
+        let blind: Vec<String> = tally.never_judged().map(|&position| tally.name(position)).collect();
+        if !blind.is_empty() {
+            let more =
+                blind.len().checked_sub(4).filter(|&more| more > 0).map(|more| format!("; and {more} more"));
+            let list = blind[..blind.len().min(4)].join("; ");
+            writeln!(f, "  not told from zero or rounding at any point: {list}{}", more.unwrap_or_default())?;
+        }
+        tally.unreached.iter().take(LISTED).try_for_each(|what| writeln!(f, "  not reached: {what}"))?;
+        if tally.unreached.len() > LISTED {
+            writeln!(f, "  not reached: {} more", tally.unreached.len() - LISTED)?;
+        }
+        tally.notes.iter().try_for_each(|note| writeln!(f, "  note: {note}"))?;
+        tally
+            .warnings
+            .iter()
+            .try_for_each(|warning| writeln!(f, "  warning: {warning}; {}", tally.init_advice()))?;
+        f.write_str(tally.printed.as_deref().unwrap_or_default())
     }
 }

@@ -7,7 +7,9 @@ use fastrand::Rng;
 use super::arguments::{Arguments, Call};
 use super::isolate::in_child;
 use super::products::Caller;
-use super::{Subject, seeded_point};
+use super::sample::{Origin, Sample};
+use super::sampler::seeded_point;
+use super::subject::Subject;
 use crate::cli::Sampling;
 
 /// Enough that the processor cannot learn every branch.
@@ -20,8 +22,9 @@ const PASSES: usize = 4;
 pub fn fastest_times(subjects: &[Subject<'_>], sampling: &Sampling) -> Option<Vec<f64>> {
     let (first, mut rng) = (&subjects[0], Rng::with_seed(sampling.seed));
     let arguments = Arguments::new(first.interface, sampling, &mut rng);
+    let sample = |point: &[f64]| Sample::new(first, Origin::Seeded, point, arguments.clone(), 0);
     let is_fit = |point: &Vec<f64>| {
-        let outputs = in_child(false, || arguments.call(first.kernel, point, &mut []));
+        let outputs = in_child(false, || first.values(&sample(point), None));
         outputs.is_some_and(|outputs| outputs.iter().all(|output| output.is_finite()))
     };
     let points: Vec<Vec<f64>> = match &sampling.points[..] {
@@ -32,8 +35,8 @@ pub fn fastest_times(subjects: &[Subject<'_>], sampling: &Sampling) -> Option<Ve
             .collect(),
         given => given.iter().map(|point| point.0.clone()).filter(is_fit).collect(),
     };
-    let (function, thunk) = first.generated;
-    let mut extras = Caller { arguments: &arguments, function, thunk }.extras_for_timing(points.first()?);
+    // A batch has whole groups of lanes.
+    let mut extras = Caller { sample: &sample(points.first()?), entry: first.entries[0] }.extras_for(16);
     in_child(false, || {
         let points: Vec<&Vec<f64>> = points.iter().cycle().take(POINTS).collect();
         let mut calls: Vec<Call> =
@@ -48,7 +51,7 @@ pub fn fastest_times(subjects: &[Subject<'_>], sampling: &Sampling) -> Option<Ve
                         .zip(&points)
                         .for_each(|(call, point)| arguments.restore_inputs(call, point));
                     let pass = Instant::now();
-                    calls.iter().for_each(|call| call.run(subject.generated.1));
+                    calls.iter().for_each(|call| call.run(subject.entries[0].thunk));
                     *best = best.min(1e9 * pass.elapsed().as_secs_f64() / POINTS as f64);
                 }
             }

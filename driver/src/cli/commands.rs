@@ -8,7 +8,7 @@ use super::Source;
 
 #[derive(Subcommand)]
 pub enum Command {
-    /// Run the kernel and its Jacobian, and compare with high-order differences
+    /// Run the kernel and its derivatives, and compare with differences and with a trace of the kernel
     Check {
         #[command(flatten)]
         sampling: Sampling,
@@ -43,10 +43,12 @@ pub struct Pages {
     /// Write the computational graphs for Graphviz
     #[arg(long, value_name = "FILE.dot")]
     pub dot: Option<PathBuf>,
+    #[command(flatten)]
+    pub setup: Setup,
 }
 
 /// Where to check.
-#[derive(Args)]
+#[derive(Args, Clone)]
 pub struct Sampling {
     /// A point to check at, as its inputs in column order [default: seeded points]
     #[arg(long = "point", value_name = "X1,X2,...", allow_hyphen_values = true, value_parser = numbers)]
@@ -66,6 +68,15 @@ pub struct Sampling {
     /// Also print the outputs and the Jacobian at each point
     #[arg(long)]
     pub print: bool,
+    #[command(flatten)]
+    pub setup: Setup,
+}
+
+#[derive(Args, Clone)]
+pub struct Setup {
+    /// A function without arguments to call first, which sets up globals
+    #[arg(long, value_name = "FUNCTION")]
+    pub init: Option<String>,
 }
 
 #[derive(Clone)]

@@ -40,6 +40,7 @@ fn article(kernel: &Explained) -> Markup {
     let rules = [stats.inputs, stats.inputs + stats.vertices];
     html! {
         h1 { (kernel.name) }
+        @if !kernel.notes.is_empty() { p { "This is " (kernel.notes.join("; ")) "." } }
         p { (stats.outputs) " outputs and " (stats.inputs) " inputs. The plan has " (text::plan(explanation)) ". It takes "
             strong { (cost.instructions) " instructions" } ", and W(f′)/W(f) is " (text::ratio(cost)) "."
             @if let Some(caveat) = text::caveat(explanation) { " The " (caveat) "." } }

@@ -99,6 +99,7 @@ pub fn summary(kernel: &Explained) -> String {
         format!("plan: {}", plan(explanation)),
         format!("cost: {} instructions; W(f')/W(f) = {}", cost.instructions, ratio(cost)),
     ];
+    lines.splice(1..1, kernel.notes.iter().map(|note| printable(note)));
     let costs = explanation
         .orders
         .iter()

@@ -3,11 +3,13 @@
 //! A view is a non-null handle that lives as long as its context. Where the C API needs a value
 //! of one kind, the method's comment says which, and callers reach it by matching on the kind.
 
+mod build;
 mod edit;
 mod source;
 mod types;
 mod value;
 
+pub use build::Builder;
 pub use edit::Excerpt;
 pub use types::{Layout, Shape, Type};
 use value::getters;

@@ -2,13 +2,18 @@
 
 #include "llvm-c/Types.h"
 #include "llvm/Bitcode/BitcodeReader.h"
+#include "llvm/IR/AttributeMask.h"
+#include "llvm/IR/DebugInfo.h"
 #include "llvm/IR/DebugInfoMetadata.h"
+#include "llvm/IR/InstIterator.h"
 #include "llvm/IR/Instructions.h"
 #include "llvm/IR/Operator.h"
 #include "llvm/MC/MCSubtargetInfo.h"
 #include "llvm/MC/TargetRegistry.h"
 #include "llvm/Support/TargetSelect.h"
 #include "llvm/TargetParser/Triple.h"
+#include "llvm/Transforms/Utils/Cloning.h"
+#include "llvm/Transforms/Utils/Local.h"
 
 #include <memory>
 #include <mutex>
@@ -82,3 +87,27 @@ extern "C" bool crout_never_wraps(LLVMValueRef value, bool is_signed) {
     auto *bits = dyn_cast<PossiblyDisjointInst>(unwrap(value));
     return bits && bits->isDisjoint();
 }
+
+extern "C" Function *crout_plain_copy(Function *function) {
+    ValueToValueMapTy image;
+    Function *copy = CloneFunction(function, image);
+    copy->setLinkage(Function::InternalLinkage);
+    copy->setComdat(nullptr);
+    AttributeMask promises;
+    for (auto kind : {Attribute::Memory, Attribute::Speculatable, Attribute::AlwaysInline, Attribute::OptimizeForSize,
+                      Attribute::MinSize, Attribute::OptimizeForDebugging, Attribute::WillReturn})
+        promises.addAttribute(kind);
+    copy->removeFnAttrs(promises);
+    copy->addFnAttr(Attribute::NoInline);
+    copy->addFnAttr(Attribute::OptimizeNone);
+    for (BasicBlock &block : *copy)
+        if (auto *invoke = dyn_cast<InvokeInst>(block.getTerminator())) changeToCall(invoke);
+    for (Instruction &instruction : instructions(copy))
+        if (auto *call = dyn_cast<CallInst>(&instruction)) {
+            call->removeFnAttrs(promises);
+            call->setTailCallKind(CallInst::TCK_None);
+        }
+    return copy;
+}
+
+extern "C" void crout_strip_debug_info(Function *function) { stripDebugInfo(*function); }

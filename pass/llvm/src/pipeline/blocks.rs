@@ -6,7 +6,7 @@ use crout_graph::expr::{Op, Scalar};
 use crout_graph::plan::Strategy;
 use crout_graph::{Guard, GuardAction, Kernel};
 
-use super::Pipeline;
+use super::{Pipeline, Purpose};
 use crate::block::Outline;
 use crate::choices::Product;
 use crate::emit::{self, Blueprint, Role, Target};
@@ -21,29 +21,24 @@ pub struct Design<'ctx> {
     /// What `usual` hands over to where memory overlaps. Without it, that stops the program.
     general: Option<Blueprint<'ctx>>,
     handler: Option<Value<'ctx>>,
+    /// Its dataflow, from which a check learns what memory it uses.
+    kernel: Kernel,
     pub rules: BTreeSet<usize>,
     pub warning: Option<String>,
+}
+
+/// A block's dataflow, and another for where its pointers overlap or a warning that there is none.
+struct Imports<'ctx> {
+    usual: Imported<'ctx>,
+    general: Option<Imported<'ctx>>,
+    warning: Option<String>,
 }
 
 impl<'ctx> Pipeline<'_, 'ctx> {
     pub(super) fn design_block(&self, outline: &Outline<'ctx>) -> Result<Design<'ctx>> {
         let layout = self.options.choices.layout(Product::Jacobian, is_fortran(self.module, outline.host));
         let (processor, options) = self.target(outline.host, layout)?;
-        let import = |precision, overlap| self.import_block(outline, precision, overlap);
-        let (mut usual, mut general, mut warning) =
-            (import(outline.precision, Overlap::Guarded)?, None, None);
-        if tests_overlap(&usual.kernel) {
-            match (import(Some(usual.kernel.precision), Overlap::Decided), can_start_over(&usual.kernel)) {
-                (decided, false) => usual = decided?,
-                (Ok(decided), true) => general = Some(decided),
-                (Err(error), true) => {
-                    let (place, cause) = (describe(outline), error.body());
-                    warning = Some(format!(
-                        "crout: warning: the block {place} stops the program if its pointers overlap, since otherwise:\n  {cause}\n"
-                    ));
-                }
-            }
-        }
+        let Imports { usual, general, warning } = self.import_block_for_overlap(outline)?;
         let handler =
             if usual.foreign.iter().any(|call| call.may_unwind) { outline.handler()? } else { None };
         let name = self.block_name(outline);
@@ -71,14 +66,46 @@ impl<'ctx> Pipeline<'_, 'ctx> {
             }
         };
         let general = general.map(|general| blueprint(&general, ".overlapping", &quickly));
-        Ok(Design { usual: blueprint(&usual, "", &options), general, handler, rules: usual.rules, warning })
+        let code = blueprint(&usual, "", &options);
+        Ok(Design { usual: code, general, handler, kernel: usual.kernel, rules: usual.rules, warning })
+    }
+
+    fn import_block_for_overlap(&self, outline: &Outline<'ctx>) -> Result<Imports<'ctx>> {
+        let import = |precision, overlap| self.import_block(outline, precision, overlap);
+        let (mut usual, mut general, mut warning) =
+            (import(outline.precision, Overlap::Guarded)?, None, None);
+        if tests_overlap(&usual.kernel) {
+            match (import(Some(usual.kernel.precision), Overlap::Decided), can_start_over(&usual.kernel)) {
+                (decided, false) => usual = decided?,
+                (Ok(decided), true) => general = Some(decided),
+                (Err(error), true) => {
+                    let (place, cause) = (describe(outline), error.body());
+                    warning = Some(format!(
+                        "crout: warning: the block {place} stops the program if its pointers overlap, since otherwise:\n  {cause}\n"
+                    ));
+                }
+            }
+        }
+        Ok(Imports { usual, general, warning })
+    }
+
+    /// The dataflow that usually runs in the block's place, and some sentences on where it is and what else may run.
+    pub(super) fn describe_block(&self, outline: &Outline<'ctx>) -> Result<(Imported<'ctx>, Vec<String>)> {
+        let Imports { usual, general, warning } = self.import_block_for_overlap(outline)?;
+        let notes = [
+            Some(format!("the block {}", describe(outline))),
+            general
+                .map(|_| "a slower copy, which is not counted, runs where its pointers overlap".to_owned()),
+            warning.map(|_| "it stops the program if its pointers overlap".to_owned()),
+        ];
+        Ok((usual, notes.into_iter().flatten().collect()))
     }
 
     pub(super) fn block_name(&self, outline: &Outline<'ctx>) -> String {
         format!("{}_block{}", base_name(&source_name(self.module, outline.host)), outline.number)
     }
 
-    pub(super) fn import_block(
+    fn import_block(
         &self,
         outline: &Outline<'ctx>,
         precision: Option<Scalar>,
@@ -94,14 +121,27 @@ impl<'ctx> Pipeline<'_, 'ctx> {
         })
     }
 
-    pub(super) fn build_block(&self, outline: &Outline<'ctx>, design: Design<'ctx>) -> Result<BlockReport> {
+    pub(super) fn build_block(
+        &self,
+        index: usize,
+        outline: &Outline<'ctx>,
+        design: Design<'ctx>,
+        purpose: Purpose,
+    ) -> Result<BlockReport> {
         let general = design.general.map(|general| emit::emit(self.module, &general, None)).transpose()?;
-        outline.replace(emit::emit(self.module, &design.usual, general)?.into(), design.handler);
-
+        let generated = emit::emit(self.module, &design.usual, general)?.into();
+        outline.replace(generated, design.handler);
+        let as_kernel = (purpose == Purpose::Check).then(|| {
+            let missing_here = design.usual.target.processor.missing_here();
+            let mut report = self.block_as_kernel(index, outline, &design.kernel, generated);
+            (report.rules, report.functions[0].missing_here) = (Vec::from_iter(design.rules), missing_here);
+            report
+        });
         Ok(BlockReport {
             name: design.usual.target.symbol,
             place: describe(outline),
             stats: design.usual.program.stats,
+            as_kernel,
         })
     }
 }

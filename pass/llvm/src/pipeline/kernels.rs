@@ -12,11 +12,10 @@ use crate::emit::{self, Target, publish};
 use crate::import::{Imported, Subject};
 use crate::interface::Interface;
 use crate::ir::Value;
-use crate::names::{base_name, is_fortran, source_name};
+use crate::names::is_fortran;
 use crate::request::{Request, Source};
-use crate::rule::Rule;
 use crate::signature::Signature;
-use crate::spec::{Intent, Spec};
+use crate::spec::Intent;
 use crate::{Report, Result};
 
 /// A kernel that has passed every test, and the code for it.
@@ -103,35 +102,12 @@ impl<'ctx> Pipeline<'_, 'ctx> {
         Ok((signature, imported))
     }
 
-    /// A kernel that only calls a rule's callee, so that checking it checks the rule.
-    pub(super) fn request_for(&self, rule: &Rule<'ctx>) -> Result<Request<'ctx>> {
-        let function =
-            emit::add_caller(self.module, rule.callee.to_function().expect("a callee is a function"))?.into();
-        let alias = Some(format!("{}_rule", base_name(&source_name(self.module, rule.callee))));
-        let mut choices = Choices::default();
-        choices.generate =
-            [Product::Jacobian].into_iter().chain(rule.hessian.map(|_| Product::Hessian)).collect();
-        Ok(Request {
-            function,
-            spec: Spec { alias, choices, ..rule.spec.clone() },
-            place: rule.callee.definition(),
-            source: Source::Spec,
-        })
-    }
-
     pub(super) fn build_kernels(
         &self,
         requests: &[Request<'ctx>],
         designs: Vec<Design<'ctx>>,
         purpose: Purpose,
     ) -> Result<Vec<Report>> {
-        let describe = |&number: &usize| {
-            let [jacobian, callee] = [self.rules[number].jacobian, self.rules[number].callee]
-                .map(|function| source_name(self.module, function));
-            format!("`{jacobian}` for `{callee}`")
-        };
-        let rules: Vec<Vec<String>> =
-            designs.iter().map(|design| design.rules.iter().map(describe).collect()).collect();
         let mut emitted = Vec::new();
         for (request, design) in requests.iter().zip(&designs) {
             for (function, is_implied) in &design.functions {
@@ -152,8 +128,8 @@ impl<'ctx> Pipeline<'_, 'ctx> {
                 publish::add_table(self.module, design.target.kernel, name, numbers)
             });
         }
-        let report = |((design, rules), request): ((Design<'ctx>, Vec<String>), &Request<'ctx>)| {
-            let Design { interface, variables, functions, .. } = design;
+        let report = |(design, request): (Design<'ctx>, &Request<'ctx>)| {
+            let Design { interface, variables, functions, rules } = design;
             if purpose == Purpose::Check {
                 let alone = Target { extras: Vec::new(), ..functions[0].0.target.clone() };
                 emit::add_thunk(
@@ -178,13 +154,14 @@ impl<'ctx> Pipeline<'_, 'ctx> {
             Ok(Report {
                 interface,
                 functions: functions.into_iter().map(|(design, _)| design.function).collect(),
-                rules,
+                rules: rules.into_iter().collect(),
+                is_fortran: is_fortran(self.module, request.function),
                 is_marked_in_fortran: request.source == Source::Mark
                     && is_fortran(self.module, request.function),
                 is_private: request.source == Source::Call,
             })
         };
-        designs.into_iter().zip(rules).zip(requests).map(report).collect()
+        designs.into_iter().zip(requests).map(report).collect()
     }
 
     fn build_function(

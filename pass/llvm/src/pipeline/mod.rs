@@ -1,10 +1,12 @@
 //! The stages, from a module to the same module with Jacobian functions.
 
 mod blocks;
+mod checks;
 mod elements;
 mod functions;
 mod kernels;
 mod replay;
+mod traced;
 
 use crout_graph::Kernel;
 use crout_graph::accumulate::Layout as Order;
@@ -12,7 +14,7 @@ use crout_graph::placement::Leading;
 use inkwell::module::Module;
 
 use crate::choices::{Choices, Product};
-use crate::import::{BitcodeSource, Imported, Library, Overlap, Setting, Subject, import};
+use crate::import::{BitcodeSource, Imported, Library, Setting, Subject, import};
 use crate::ir::{Layout, Value};
 use crate::names::{self, demangle};
 use crate::request::{Request, requests};
@@ -44,22 +46,19 @@ pub(crate) fn run(
         block::plain::requests(module, &options.blocks, &pipeline.layout, is_whole_program)?
             .into_iter()
             .unzip();
-    let mut requests = requests(module, specs, plain)?;
+    let requests = requests(module, specs, plain)?;
     pipeline.find_rules(&requests, is_whole_program)?;
     let outlines = block::outline_all(module)?;
 
-    let mut kernels: Vec<_> =
+    let kernels: Vec<_> =
         requests.iter().map(|request| pipeline.design_kernel(request, purpose)).collect::<Result<_>>()?;
     let blocks: Vec<_> =
         outlines.iter().map(|outline| pipeline.design_block(outline)).collect::<Result<_>>()?;
     let mut notices =
         orders.concat() + &String::from_iter(blocks.iter().filter_map(|block| block.warning.clone()));
     for (number, rule) in pipeline.rules.iter().enumerate() {
-        let is_checked = kernels.iter().any(|kernel| kernel.rules.contains(&number));
-        if purpose == Purpose::Check && !is_checked {
-            requests.push(pipeline.request_for(rule)?);
-            kernels.push(pipeline.design_kernel(&requests[requests.len() - 1], purpose)?);
-        } else if !is_checked
+        if purpose == Purpose::Generate
+            && !kernels.iter().any(|kernel| kernel.rules.contains(&number))
             && !blocks.iter().any(|block| block.rules.contains(&number))
             && !rule.callee.is_declaration()
         {
@@ -70,12 +69,11 @@ pub(crate) fn run(
         }
     }
 
-    let blocks = outlines
-        .iter()
-        .zip(blocks)
-        .map(|(outline, design)| pipeline.build_block(outline, design))
+    let rules = if purpose == Purpose::Check { pipeline.design_rules() } else { Vec::new() };
+    let blocks: Vec<_> = (outlines.iter().zip(blocks).enumerate())
+        .map(|(index, (outline, design))| pipeline.build_block(index, outline, design, purpose))
         .collect::<Result<_>>()?;
-    let kernels = pipeline.build_kernels(&requests, kernels, purpose)?;
+    let (kernels, rules) = pipeline.build_kernels_and_rules(requests, kernels, rules, purpose)?;
     for function in kernels.iter().flat_map(|kernel| &kernel.functions) {
         if let Some(cause) = &function.stale_plan {
             notices += &format!(
@@ -89,10 +87,16 @@ pub(crate) fn run(
             notices += &format!("crout: warning: the plan file has nothing for `{}`\n", function.symbol);
         }
     }
+    let has_rules = !pipeline.rules.is_empty();
+    let mut summary = Summary { kernels, blocks, has_rules, rules, notices, ..Summary::default() };
+    if purpose == Purpose::Check {
+        pipeline.add_init()?;
+        summary.tracing = pipeline.add_traced_copies(&summary);
+    }
     drop(outlines);
     block::remove_marks(module);
     marks::remove(module);
-    Ok(Summary { kernels, blocks, has_rules: !pipeline.rules.is_empty(), notices })
+    Ok(summary)
 }
 
 /// How the dense Jacobian of each kernel and block would be made.
@@ -110,7 +114,7 @@ pub(crate) fn explain(
         let layout = choices.layout(Product::Jacobian, names::is_fortran(module, source));
         let explanation =
             crout_graph::explain::explain(&imported.kernel, &pipeline.target(source, layout)?.1);
-        Ok(Explained { name, explanation, lines: imported.lines })
+        Ok::<_, Error>(Explained { name, notes: Vec::new(), explanation, lines: imported.lines })
     };
     let kernels = requests.iter().map(|request| {
         let (_, imported) = request.attempt(|| pipeline.import_kernel(request))?;
@@ -118,8 +122,11 @@ pub(crate) fn explain(
     });
     let outlines = block::outline_all(module)?;
     let blocks = outlines.iter().map(|outline| {
-        let imported = pipeline.import_block(outline, outline.precision, Overlap::Guarded)?;
-        explain(pipeline.block_name(outline), outline.host, &options.choices, imported)
+        let (imported, notes) = pipeline.describe_block(outline)?;
+        Ok(Explained {
+            notes,
+            ..explain(pipeline.block_name(outline), outline.host, &options.choices, imported)?
+        })
     });
     kernels.chain(blocks).collect()
 }

@@ -1,13 +1,8 @@
 //! Slopes from function values alone, by Richardson extrapolation over halving steps.
 
-use crout_graph::expr::Scalar;
+use serde::{Deserialize, Serialize};
 
-/// A slope and a bound on its error.
-#[derive(Clone, Copy, Debug)]
-pub struct Estimate {
-    pub value: f64,
-    pub error: f64,
-}
+use crate::{Estimate, Number};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Side {
@@ -17,6 +12,7 @@ pub enum Side {
 }
 
 /// The outputs on either side of a point, along one input.
+#[derive(Serialize, Deserialize)]
 pub struct Ladder {
     /// From the longest to the shortest.
     steps: Vec<f64>,
@@ -25,26 +21,26 @@ pub struct Ladder {
     values: Vec<f64>,
 }
 
-pub fn epsilon(precision: Scalar) -> f64 {
-    if precision == Scalar::F32 { f32::EPSILON.into() } else { f64::EPSILON }
-}
-
 impl Ladder {
-    /// `evaluate` gives the outputs at each of the places, one after another.
-    pub fn climb(
-        at: f64,
-        precision: Scalar,
-        centre: &[f64],
-        evaluate: impl FnOnce(&[f64]) -> Vec<f64>,
-    ) -> Self {
+    /// `evaluate` gives the outputs with the input at another place.
+    pub fn climb(at: f64, precision: Number, centre: &[f64], evaluate: impl FnMut(f64) -> Vec<f64>) -> Self {
         // Powers of two, so that `at + step` is nearly always exact. They span both the input's own
         // scale and 1, since a small input need not mean a short scale.
         let scale = if at == 0.0 { 0 } else { at.abs().log2().floor() as i32 };
-        let (longest, depth) = (scale.max(0) - 2, if precision == Scalar::F32 { 13 } else { 28 });
-        let steps: Vec<f64> =
-            (scale.min(longest + 2) - depth..=longest).rev().map(|power| 2f64.powi(power)).collect();
-        let places: Vec<f64> = steps.iter().flat_map(|step| [at - step, at + step]).collect();
-        Self { values: evaluate(&places), centre: centre.to_vec(), steps }
+        let (longest, depth) = (scale.max(0) - 2, if precision == Number::Float { 13 } else { 28 });
+        // A huge input may still act on the scale of 1, as an angle does, as far as its digits allow.
+        let finest = scale + precision.epsilon().log2() as i32 + 2;
+        let shortest =
+            (scale.min(0) - depth).max(finest).max(precision.tiny().log2() as i32).min(longest - 4);
+        let steps: Vec<f64> = (shortest..=longest).rev().map(|power| f64::from(power).exp2()).collect();
+        let places = steps.iter().flat_map(|step| [at - step, at + step]);
+        Self { values: places.flat_map(evaluate).collect(), centre: centre.to_vec(), steps }
+    }
+
+    /// Whether the output has the same value at every step.
+    pub fn is_flat(&self, row: usize) -> bool {
+        let samples = self.values.iter().skip(row).step_by(self.centre.len());
+        samples.filter(|value| !value.is_nan()).all(|&value| value == self.centre[row])
     }
 
     /// Rounding error that shows at the shortest steps, in sums that cancel any straight line.
@@ -86,25 +82,23 @@ impl Ladder {
         let (mut previous, mut best): (Vec<f64>, Vec<Estimate>) = Default::default();
         for (level, &step) in self.steps.iter().enumerate() {
             let [left, right] = [0, 1].map(|which| self.values[(2 * level + which) * outputs + row]);
-            let mut tableau = vec![match side {
+            let mut tableau = Vec::with_capacity(ORDERS + 1);
+            tableau.push(match side {
                 Side::Left => (self.centre[row] - left) / step,
                 Side::Both => (right - left) / (2.0 * step),
                 Side::Right => (right - self.centre[row]) / step,
-            }];
-            let mut candidates = Vec::new();
+            });
+            let mut sharpest: Option<Estimate> = None;
             for (order, &coarse) in previous.iter().take(ORDERS).enumerate() {
                 let fine = tableau[order];
                 let value = fine + (fine - coarse) / (ratio.powi(order as i32 + 1) - 1.0);
                 tableau.push(value);
-                candidates
-                    .push(Estimate { value, error: (value - coarse).abs() + 16.0 / ratio * noise / step });
+                let error = (value - coarse).abs() + 16.0 / ratio * noise / step;
+                if error.is_finite() && sharpest.is_none_or(|sharpest| error < sharpest.error) {
+                    sharpest = Some(Estimate { value, error });
+                }
             }
-            best.extend(
-                candidates
-                    .into_iter()
-                    .filter(|estimate| estimate.error.is_finite())
-                    .min_by(|a, b| a.error.total_cmp(&b.error)),
-            );
+            best.extend(sharpest);
             previous = tableau;
         }
         best.reverse();

@@ -1,0 +1,1 @@
+"""Measures `crout check` on derivatives with planted errors."""
