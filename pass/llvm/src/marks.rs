@@ -202,8 +202,10 @@ pub fn remove(module: &Module<'_>) {
             table.set_section(Some("llvm.metadata"));
         }
     }
-    if module.get_function(UNHANDLED).is_some() {
+    if let Some(function) = module.get_function(UNHANDLED) {
         define_handled(module, Linkage::Internal);
+        // Every C file that includes crout.h keeps this, and its name would now mislead.
+        function.as_global_value().set_name("crout.handled");
     }
 }
 
