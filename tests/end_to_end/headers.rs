@@ -266,3 +266,17 @@ double packed(double x, Packed p) { return p.k * x; }
         );
     }
 }
+
+#[test]
+fn a_program_uses_two_fortran_headers() {
+    let kernels = "subroutine f(x, y)\ny = 2 * x\nend\nsubroutine g(x, y)\ny = 3 * x\nend\n";
+    let folder = Folder::with("k.f90", kernels);
+    for name in ["f", "g"] {
+        let (spec, header) = (format!("--kernel={name}(in, out)"), format!("--header={name}_api.f90"));
+        folder.run("crout", &["k.f90", &spec, &header, "--only-generated", "-o", &format!("{name}.o")]);
+    }
+    let calls = "call f_jacobian(1., y, a)\ncall g_jacobian(1., y, b)\nprint '(2f3.0)', a, b\n";
+    folder.write("main.f90", format!("use f_api\nuse g_api\n{calls}end\n"));
+    folder.run("gfortran", &["f_api.f90", "g_api.f90", "main.f90", "f.o", "g.o", "-o", "main"]);
+    assert_eq!(folder.run("./main", &[""; 0]), " 2. 3.\n");
+}

@@ -71,7 +71,7 @@ impl Generic<'_> {
             self.arguments.iter().map(|it| (it.numbered_name.clone(), it.raw.clone())).collect();
         parts.interfaces += &format!(
             "  abstract interface\n{}  end interface\n",
-            self.interface_body(prefix, " bind(c)", &raw)
+            self.interface_body(&self.raw_name(), " bind(c)", &raw)
         );
         parts.interfaces +=
             &indent(1, (!names.is_empty()).then(|| format!("private :: {}", names.join(", "))));
@@ -82,6 +82,12 @@ impl Generic<'_> {
 
     fn name(&self) -> String {
         identifier(self.declaration.symbol())
+    }
+
+    /// Of the abstract interface. Gfortran warns if that is private, so no other header may have the same.
+    fn raw_name(&self) -> String {
+        let symbol = self.declaration.symbol();
+        format!("crout_c_{}", symbol.get(symbol.len().saturating_sub(55)..).unwrap_or(symbol))
     }
 
     /// Whether a call with the kernel's own types goes straight to the generated function.
@@ -234,13 +240,13 @@ impl Generic<'_> {
     fn procedure(&self, name: &str, mut body: Body) -> String {
         // A second interface with the same binding label would draw a warning from flang.
         if self.is_direct() {
-            body.locals.push(format!("procedure({}), pointer :: crout_target", self.prefix));
+            body.locals.push(format!("procedure({}), pointer :: crout_target", self.raw_name()));
             body.statements
                 .insert(0, format!("call c_f_procpointer(c_funloc({}), crout_target)", self.name()));
         } else {
             let symbol = self.declaration.symbol();
             body.locals
-                .push(format!("procedure({}), bind(c, name=\"{symbol}\") :: crout_target", self.prefix));
+                .push(format!("procedure({}), bind(c, name=\"{symbol}\") :: crout_target", self.raw_name()));
         }
         let returned = self.returned();
         if let Some(Returned { ty, is_logical: false, .. }) = &returned {
