@@ -10,7 +10,7 @@ use super::globals::Unset;
 use super::judge::{Oracle, Verdict};
 use super::products::Claim;
 use super::reference::Reference;
-use super::sample::Sample;
+use super::sample::{Origin, Sample};
 use super::sampler::Unfit;
 use super::subject::Subject;
 
@@ -83,6 +83,9 @@ impl Tally {
         let columns = sample.point.len();
         self.points += 1;
         self.has_nonzero_output |= reference.values.iter().any(|it| it.value != 0.0);
+        // Where the user asks for a root of the kernel, the values around it show that the zeros mean something.
+        self.has_nonzero_output |=
+            sample.origin == Origin::Given && reference.entries.iter().any(|evidence| !evidence.is_flat);
         self.has_underflow |= reference.remarks.has_underflow;
         if let Some(printed) = &mut self.printed {
             let rows = self::rows(sample, claim);
