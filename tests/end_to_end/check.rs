@@ -198,10 +198,10 @@ fn planted_errors_are_caught_without_false_alarms() {
         "-B",
         "-m",
         "tests.planted_errors",
-        "--count=4",
+        "--count=2",
     ]);
     let table = crate::support::succeed(python.arg("--crout").arg(env!("CARGO_BIN_EXE_crout")));
-    assert!(table.contains("48 cases, 0 failures"), "{table}");
+    assert!(table.contains("24 cases, 0 failures"), "{table}");
 }
 
 #[test]

@@ -30,7 +30,8 @@ impl<'a> Caller<'_, 'a> {
             |lane: &Sample<'a>| sample.subject.values(lane, None).iter().all(|value| value.is_finite());
         for (round, spread) in [0.1, 0.01, 1e-4].into_iter().enumerate() {
             let mut near = |at: usize| {
-                let centre = if round == 0 && at % 2 == 0 { &others[at / 2 % others.len()] } else { sample };
+                let centre =
+                    if round == 0 && at.is_multiple_of(2) { &others[at / 2 % others.len()] } else { sample };
                 let mut nudge = |&value: &f64| {
                     let value =
                         value + spread * (2.0 * rng.f64() - 1.0) * if value == 0.0 { 1.0 } else { value };

@@ -176,7 +176,11 @@ impl<'a> Sample<'a> {
     }
 
     fn on_calls(&self, rule: usize, mut listener: impl FnMut(*const *mut c_void)) {
-        let mut filter = |number, arguments| (number == rule).then(|| listener(arguments)).unwrap_or(());
+        let mut filter = |number, arguments| {
+            if number == rule {
+                listener(arguments)
+            }
+        };
         hooks::listen_for_rules(&mut filter, || self.prepare(&self.point, &mut []).run(self.subject.traced));
     }
 

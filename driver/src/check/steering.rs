@@ -263,10 +263,9 @@ impl Search {
             approach.earlier.iter().filter(|goal| self.keeps_earlier && goal.relation != Relation::Unequal);
         // The test itself may be among the earlier ones, from another iteration or as a part.
         let is_own = |held: &Goal| approach.goals.iter().any(|goal| goal.values == held.values);
-        let goals: Vec<(&Goal, Vec<(Variable, f64, f64)>)> =
-            (held.filter(|held| !is_own(held)).chain(&approach.goals))
-                .map(|goal| (goal, self.terms(sample, goal)))
-                .collect();
+        let goals: Vec<_> = (held.filter(|held| !is_own(held)).chain(&approach.goals))
+            .map(|goal| (goal, self.terms(sample, goal)))
+            .collect();
         // Each variable moves in proportion to its size. Among several goals, a small one may have to
         // do all the work, so there it counts as large as the move that would take.
         let mut reaches = BTreeMap::new();
