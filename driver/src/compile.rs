@@ -25,7 +25,7 @@ pub fn compile(source: &Source, arguments: &Compile) -> Result<()> {
     let rule = arguments.depfile.as_deref().map(|path| (path, Kind::Depfile));
     claim(source, destination.file().into_iter().chain(declarations).chain(rule))?;
     let session = Session::default();
-    let (unit, Summary { kernels: mut reports, blocks, .. }, dependencies) =
+    let (mut unit, Summary { kernels: mut reports, blocks, .. }, dependencies) =
         differentiate(&session, source, Purpose::Generate)?;
     // Flang's code for the rest of the input would clash with gfortran's.
     if arguments.only_generated || source.options.beside == Some(Beside::Gfortran) {
@@ -44,7 +44,11 @@ pub fn compile(source: &Source, arguments: &Compile) -> Result<()> {
             )
             .help("compile this file with the driver or the plugin"));
         }
-        _ = write!(std::io::stderr(), "{}", unit.keep_only(&reports, &source.options)?);
+        if source.options.beside.is_none() && reports.iter().any(|report| report.is_fortran) {
+            read_conventions(&mut unit, source)?;
+        }
+        let notices = unit.keep_only(&reports, &source.options, headers.iter().any(Header::is_fortran))?;
+        _ = write!(std::io::stderr(), "{notices}");
     }
     reports.retain(|report| !report.is_private);
     if reports.is_empty() && !headers.is_empty() {
@@ -65,6 +69,12 @@ pub fn compile(source: &Source, arguments: &Compile) -> Result<()> {
     headers.into_iter().try_for_each(Pending::commit)
 }
 
+/// Tells a unit which of its procedures gfortran would call differently.
+pub fn read_conventions(unit: &mut Unit<'_>, source: &Source) -> Result<()> {
+    frontend::dump_fortran(source, "-emit-hlfir")?.iter().for_each(|hlfir| unit.read_conventions(hlfir));
+    Ok(())
+}
+
 /// Reads and links the inputs, and adds the Jacobian functions. Gives the files that were read, too.
 pub fn differentiate<'s>(
     session: &'s Session,
@@ -76,6 +86,9 @@ pub fn differentiate<'s>(
     options.plans = options.plan.as_ref().map(|path| Plans::parse(path, std::fs::read(path))).transpose()?;
     let mut loaded = input::load(session, source)?;
     loaded.dependencies.extend(options.plan.clone());
+    if options.beside == Some(Beside::Gfortran) && purpose == Purpose::Generate {
+        read_conventions(&mut loaded.unit, source)?;
+    }
     let summary = loaded.unit.differentiate(&specs, &options, loaded.libraries, purpose)?;
     if summary.is_empty() {
         return Err(input::nothing_marked());

@@ -1,5 +1,6 @@
 //! Calls the compiler of each language to turn a source file into bitcode.
 
+mod dump;
 mod job;
 mod language;
 mod recorded;
@@ -15,6 +16,7 @@ use tempfile::TempDir;
 
 use crate::cli::Source;
 use crate::{depfile, install};
+pub use dump::dump_fortran;
 use job::Job;
 pub use language::{Language, extension};
 use recorded::Build;
@@ -52,7 +54,7 @@ impl<'a> Frontend<'a> {
     }
 
     /// The command that compiles a file, if it is Fortran. The modules that it needs from the build are made first.
-    pub fn fortran_command(&mut self, path: &Path) -> Result<Option<Command>> {
+    fn fortran_command(&mut self, path: &Path) -> Result<Option<Command>> {
         if Language::of(path).is_some_and(|language| language != Language::Fortran) {
             return Ok(None);
         }

@@ -45,6 +45,10 @@ impl<'a> Header<'a> {
         Self { path, dialect }
     }
 
+    pub fn is_fortran(&self) -> bool {
+        self.dialect == Dialect::Fortran
+    }
+
     pub fn prepare(&self, reports: &[Report], triple: &str, source: &Source) -> Result<Pending> {
         let mut declarations = Vec::new();
         for report in reports {

@@ -7,11 +7,11 @@ use std::path::Path;
 
 use crout_llvm::plans::{Plan, Plans};
 use crout_llvm::unit::{Format, Session};
-use crout_llvm::{Error, Options, Purpose, Result, Summary};
+use crout_llvm::{Beside, Error, Options, Purpose, Result, Summary};
 
 use crate::check::{Compiled, fastest_times};
 use crate::cli::{Sampling, Source, usage_error};
-use crate::{embedded, input};
+use crate::{compile, embedded, input};
 use record::Record;
 use variations::STAGES;
 
@@ -29,6 +29,8 @@ struct Tuner<'a> {
     sampling: &'a Sampling,
     /// The inputs, linked.
     bitcode: Vec<u8>,
+    /// Under `--beside gfortran`, the default plans of the kernels as they are translated for it.
+    translated: Plans,
 }
 
 pub fn tune(source: &Source, sampling: &Sampling, output: &Path) -> Result<()> {
@@ -39,10 +41,10 @@ pub fn tune(source: &Source, sampling: &Sampling, output: &Path) -> Result<()> {
     }
     let mut record = Record::open(source, output)?;
     let session = Session::default();
-    let tuner =
-        Tuner { source, sampling, bitcode: input::load(&session, source)?.unit.write(Format::Bitcode)? };
+    let bitcode = input::load(&session, source)?.unit.write(Format::Bitcode)?;
+    let tuner = Tuner { source, sampling, bitcode, translated: translated_plans(source)? };
     let default = tuner.build(&Plans::default())?;
-    let symbols: Vec<String> = default.plans().0.into_keys().collect();
+    let symbols: Vec<String> = plans_of(&default.summary).0.into_keys().collect();
     if symbols.is_empty() {
         return Err(Error::invalid("there is no generated function to tune")
             .help("name a kernel with --kernel or mark one; a marked block runs only inside its function"));
@@ -54,16 +56,27 @@ pub fn tune(source: &Source, sampling: &Sampling, output: &Path) -> Result<()> {
     record.close().and(outcome)
 }
 
-impl Build {
-    fn plans(&self) -> Plans {
-        let functions = self.summary.kernels.iter().flat_map(|kernel| &kernel.functions);
-        let generated = functions.filter(|function| function.stats.is_some());
-        Plans(
-            generated
-                .filter_map(|function| Some((function.symbol.clone(), function.plan.clone()?)))
-                .collect(),
-        )
+/// What is timed is flang's code. A plan must have the fingerprint of the kernel that reads gfortran's layouts.
+fn translated_plans(source: &Source) -> Result<Plans> {
+    if source.options.beside != Some(Beside::Gfortran) {
+        return Ok(Plans::default());
     }
+    let (session, mut options) = (Session::default(), source.options.clone());
+    options.plans = Some(Plans::default());
+    let mut loaded = input::load(&session, source)?;
+    compile::read_conventions(&mut loaded.unit, source)?;
+    Ok(plans_of(&loaded.unit.differentiate(
+        &source.specs()?,
+        &options,
+        loaded.libraries,
+        Purpose::Generate,
+    )?))
+}
+
+fn plans_of(summary: &Summary) -> Plans {
+    let functions = summary.kernels.iter().flat_map(|kernel| &kernel.functions);
+    let generated = functions.filter(|function| function.stats.is_some());
+    Plans(generated.filter_map(|function| Some((function.symbol.clone(), function.plan.clone()?))).collect())
 }
 
 impl Tuner<'_> {
@@ -82,7 +95,10 @@ impl Tuner<'_> {
 
     /// Changes one choice at a time, and keeps what wins.
     fn tune_function(&self, symbol: &str, default: &Build, record: &mut Record<'_>) -> Result<()> {
-        let usual = default.plans();
+        let mut usual = plans_of(&default.summary);
+        if let Some((plan, translated)) = usual.0.get_mut(symbol).zip(self.translated.0.get(symbol)) {
+            plan.kernel.clone_from(&translated.kernel);
+        }
         let mut best: Option<(Plan, Build)> = None;
         record.say(&format!("{symbol}, for {}", usual.0[symbol].cpu))?;
         for stage in STAGES {

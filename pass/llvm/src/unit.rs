@@ -13,7 +13,7 @@ use llvm_sys::LLVMDiagnosticSeverity::LLVMDSError;
 use llvm_sys::core::*;
 use llvm_sys::prelude::LLVMDiagnosticInfoRef;
 
-use crate::beside::{self, Beside};
+use crate::beside::{self, Beside, Conventions};
 use crate::emit::GENERATED;
 use crate::import::{is_only_read, parse_module};
 use crate::ir::Value;
@@ -34,6 +34,7 @@ pub struct Session(Context);
 
 pub struct Unit<'ctx> {
     module: Module<'ctx>,
+    conventions: Conventions,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -120,7 +121,7 @@ impl Session {
                 message.to_string().lines().next().unwrap_or_default()
             ))
         })?;
-        Ok(Unit { module })
+        Ok(Unit { module, conventions: Conventions::default() })
     }
 }
 
@@ -152,6 +153,11 @@ impl<'ctx> Unit<'ctx> {
         })
     }
 
+    /// Takes in flang's HLFIR for one of the sources.
+    pub fn read_conventions(&mut self, hlfir: &str) {
+        self.conventions.read(hlfir);
+    }
+
     pub fn differentiate(
         &self,
         specs: &[Spec],
@@ -163,7 +169,7 @@ impl<'ctx> Unit<'ctx> {
         let translates = options.beside == Some(Beside::Gfortran) && purpose == Purpose::Generate;
         let is_unoptimised = beside::is_unoptimised(&self.module);
         if translates {
-            beside::translate(&self.module, specs, options)?;
+            beside::translate(&self.module, specs, options, &self.conventions)?;
         }
         self.catch_up(options, is_unoptimised)?;
         let summary = pipeline::run(&self.module, specs, options, Some(libraries), purpose)?;
@@ -213,8 +219,8 @@ impl<'ctx> Unit<'ctx> {
     }
 
     /// Drops the input's own definitions, which the user's build provides.
-    /// Gives notices for standard error.
-    pub fn keep_only(&self, reports: &[Report], options: &Options) -> Result<String> {
+    /// Gives notices for standard error, which depend on whether a Fortran header is written.
+    pub fn keep_only(&self, reports: &[Report], options: &Options, has_header: bool) -> Result<String> {
         let module = &self.module;
         let functions = || reports.iter().flat_map(|report| &report.functions);
         let is_generated = |name: &str| {
@@ -229,7 +235,7 @@ impl<'ctx> Unit<'ctx> {
         let state: Vec<String> =
             module.get_globals().filter(is_state).map(|global| Value::from(global).name()).collect();
         if options.beside.is_none() {
-            beside::note_derived_types(module);
+            beside::note_derived_types(module, reports, &self.conventions);
         }
         module.set_inline_assembly("");
         Value::aliases(module)
@@ -275,7 +281,9 @@ impl<'ctx> Unit<'ctx> {
         if reports.iter().any(|report| report.is_marked_in_fortran) {
             crate::marks::define_nothing(module, "crout_kernel_", Linkage::WeakAny);
         }
-        beside::link(module, options.beside)
+        let warning = |report| beside::warning(report, &self.conventions, options.beside, has_header);
+        Ok(beside::link(module, options.beside, &self.conventions)?
+            + &String::from_iter(reports.iter().filter_map(warning)))
     }
 
     /// IR is written as it stands; machine code comes after LLVM's optimiser.

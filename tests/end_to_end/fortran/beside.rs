@@ -2,7 +2,7 @@
 
 use std::process::Output;
 
-use crate::support::{Folder, repository, specs_in};
+use crate::support::{Folder, installed, repository, specs_in};
 
 const KERNEL: &str = "--kernel=f(in, out)";
 const NONE: [&str; 0] = [];
@@ -218,4 +218,181 @@ subroutine f(x, y)\nreal(8) :: x, y\ny = one%k * x\nend\nend";
     folder.run("crout", &["k.bc", KERNEL, "--beside=gfortran", "-o", "j.o"]);
     folder.write("main.f90", main_with("one%k = 4"));
     assert_eq!(text(&link_and_run(&folder, "gfortran", &["k.f90", "main.f90"]).stdout), "   4.0\n");
+}
+
+/// Functions of each kind of result, and an interface block for them.
+fn functions_and_interfaces() -> (String, String) {
+    let functions = [
+        ("list", "real(8) :: list(2)", "list = [n, 2 * n]"),
+        ("sized", "real(8) :: sized(n)", "sized = n"),
+        ("record", "type(pair) :: record", "record = pair(n, 3 * n)"),
+        ("owned", "real(8), allocatable :: owned", "owned = n"),
+        ("word", "character(4) :: word", "word = repeat(achar(iachar('a') + n), 4)"),
+        ("wide", "complex(8) :: wide", "wide = cmplx(n, 5 * n, 8)"),
+        ("narrow", "complex(4) :: narrow", "narrow = cmplx(n, 7 * n)"),
+        ("odd", "logical :: odd", "odd = mod(n, 2) == 1"),
+    ];
+    let define = |has_body: bool| {
+        String::from_iter(functions.map(|(name, result, body)| {
+            format!("function {name}(n)\nuse m\n{result}\n{}\nend\n", if has_body { body } else { "" })
+        }))
+    };
+    (define(true), format!("interface\n{}end interface", define(false)))
+}
+
+const PAIR: &str = "module m\ntype pair\nreal(8) :: a, b\nend type\ninteger :: k = 3\nend\n";
+
+fn calling(interfaces: &str, statements: &str) -> String {
+    format!(
+        "{PAIR}subroutine f(x, y)\nuse m\nreal(8) :: x, y\ntype(pair) :: p\n{interfaces}\n{statements}\nend\n"
+    )
+}
+
+#[test]
+fn character_complex_and_logical_results_come_from_gfortrans_code() {
+    let (functions, interfaces) = functions_and_interfaces();
+    let statement = "y = 0\nif (word(k) == 'dddd' .and. odd(k)) y = x * (aimag(wide(k)) + aimag(narrow(k)) + real(narrow(k)))";
+    let folder = Folder::with("k.f90", calling(&interfaces, statement));
+    folder.write("main.f90", format!("{functions}{}", main_with("")));
+    generate(&folder, &["--beside=gfortran"]);
+    assert_eq!(text(&link_and_run(&folder, "gfortran", &["k.f90", "main.f90"]).stdout), "  39.0\n");
+}
+
+#[test]
+fn a_hidden_result_from_gfortrans_code_is_refused_on_its_line() {
+    let (_, interfaces) = functions_and_interfaces();
+    for (statement, cause) in [
+        ("y = x * sum(list(k))", "calling `list`, which returns"),
+        ("y = x * sum(sized(k))", "calling `sized`, which returns"),
+        ("p = record(k); y = x * p%b", "calling `record`, which returns"),
+        ("y = x * owned(k)", "calling `owned"),
+    ] {
+        let source = calling(&interfaces, statement);
+        let (folder, line) =
+            (Folder::with("k.f90", &source), format!("k.f90:{}:", source.lines().count() - 1));
+        let message = folder.refusal(&["k.f90", KERNEL, "--beside=gfortran", "-o", "j.o"]);
+        assert!(
+            message.contains(cause) && message.contains(&line) && message.contains("help: "),
+            "{message}"
+        );
+        folder.run("flang", &["-O0", "-c", "-emit-llvm", "k.f90", "-o", "k.bc"]);
+        assert!(folder.refusal(&["k.bc", KERNEL, "--beside=gfortran", "-o", "j.o"]).contains("calling `"));
+    }
+
+    let folder = Folder::with("k.f90", calling(&interfaces, "y = x * sum(list(k))"));
+    assert!(generate(&folder, &[]).contains("calls `list` by flang's convention"));
+    let source =
+        calling(&interfaces, "procedure(list) :: g\ny = x * sum(g(k))").replace("f(x, y)", "f(x, y, g)");
+    folder.write("k.f90", source);
+    let message = folder.refusal(&["k.f90", "--kernel=f(in, out, param)", "--beside=gfortran", "-o", "j.o"]);
+    assert!(message.contains("a procedure pointer or argument, which returns"), "{message}");
+    folder.write(
+        "k.f90",
+        format!("{}{}", calling(&interfaces, "call run(list)\ny = x"), functions_and_interfaces().0),
+    );
+    assert!(folder.refusal(&["k.f90", KERNEL, "--beside=gfortran", "-o", "j.o"]).contains("passing `list`"));
+}
+
+#[test]
+fn a_rule_with_a_hidden_result_needs_its_source() {
+    let callee = "function g(x)\nreal(8) :: x, g(2)\ng = [x, x * x]\nend\n";
+    let rule =
+        "function g_rule(x, j)\nreal(8) :: x, j(2), g_rule(2)\ng_rule = [x, x * x]\nj = [10, 20]\nend\n";
+    let kernel =
+        calling("interface\nfunction g(x)\nreal(8) :: x, g(2)\nend\nend interface", "y = sum(g(x))**2");
+    let folder = Folder::with("k.f90", format!("{kernel}{callee}"));
+    let flags = ["--beside=gfortran", "--rule=g(in) -> out[2]=g_rule"];
+    let message = folder.refusal(&[&["k.f90", KERNEL, "-o", "j.o"], &flags[..]].concat());
+    assert!(
+        message.contains("the rule `g_rule`, which returns") && message.contains("k.f90:16:"),
+        "{message}"
+    );
+    folder.write("k.f90", format!("{kernel}{callee}{rule}"));
+    folder.write("main.f90", main_with(""));
+    generate(&folder, &flags);
+    assert_eq!(text(&link_and_run(&folder, "gfortran", &["k.f90", "main.f90"]).stdout), " 360.0\n");
+}
+
+#[test]
+fn a_function_with_a_body_keeps_flangs_convention_where_it_stays_a_call() {
+    let callee = "function g(x, c)\nuse m\nreal(8) :: x\ncharacter, value :: c\ntype(pair) :: g\ng = pair(x, x * iachar(c))\nend\n";
+    let interface = callee.replace("g = pair(x, x * iachar(c))\n", "");
+    let kernel =
+        calling(&format!("interface\n{interface}end interface"), "p = g(2d0 * k, achar(k))\ny = x * p%b");
+    let folder =
+        Folder::with("k.f90", format!("{kernel}{}", callee.replace("g = ", "print '(a)', 'g'\ng = ")));
+    folder.write("main.f90", main_with(""));
+    generate(&folder, &["--beside=gfortran", "--", "-O0"]);
+    assert_eq!(text(&link_and_run(&folder, "gfortran", &["k.f90", "main.f90"]).stdout), "g\n  18.0\n");
+}
+
+#[test]
+fn arguments_that_differ_are_warned_of_without_the_flag() {
+    let types = "module m\ntype bag\nreal(8), allocatable :: w(:)\nreal(8) :: k\nend type
+type plain\nreal(8) :: w(9), k\nend type\nend";
+    let folder = Folder::with("m.f90", types);
+    folder.run("flang", &["-fsyntax-only", "m.f90"]);
+    let warnings = |input: &str, flags: &[&str]| {
+        let arguments = [input, "--kernel=f(in, out, param)", "--only-generated", "--effort=0", "-o", "j.o"];
+        let output = folder.output("crout", &[&arguments, flags].concat());
+        assert!(output.status.success(), "{}", text(&output.stderr));
+        text(&output.stderr)
+    };
+    let write = |declaration: &str, factor: &str| {
+        folder.write(
+            "k.f90",
+            format!("subroutine f(x, y, b)\nuse m\nreal(8) :: x, y\n{declaration}\ny = {factor} * x\nend"),
+        )
+    };
+    for (declaration, factor, cause) in [
+        ("type(plain) :: b", "b%k", None),
+        ("logical :: b", "merge(2, 3, b)", None),
+        ("character(*) :: b", "len(b)", None),
+        ("real(8), pointer :: q(:)\nreal(8) :: b, k\ncommon /c/ q, k", "k * b", Some("flang's layout")),
+        ("class(plain) :: b", "b%k", Some("`class` argument")),
+        ("real(8), value, optional :: b", "b", Some("--header")),
+        ("character, value :: b", "iachar(b)", Some("--header")),
+        ("real(8) :: b(:)", "b(2)", Some("--header")),
+        ("type(bag) :: b", "b%k", Some("flang's layout")),
+    ] {
+        write(declaration, factor);
+        let said = warnings("k.f90", &[]);
+        assert!(cause.map_or(said.is_empty(), |cause| said.contains(cause)), "{declaration}: {said}");
+    }
+    assert_eq!(warnings("k.f90", &["--beside=flang"]), "");
+    folder.run("flang", &["-O2", "-c", "-emit-llvm", "k.f90", "-o", "k.bc"]);
+    assert!(warnings("k.bc", &[]).contains("flang's layout"));
+    write("real(8) :: b(:)", "b(2)");
+    assert_eq!(warnings("k.f90", &["--header=j.f90"]), "");
+}
+
+#[test]
+fn a_tuned_plan_holds_for_the_translated_kernel() {
+    let source =
+        "module m\ntype bag\nreal(8), allocatable :: w(:)\nreal(8) :: k = 4\nend type\ntype(bag) :: one
+real(8), allocatable :: w(:)\ncontains\nsubroutine f(x, y)\nreal(8) :: x, y
+y = one%k * x\nif (allocated(w)) y = y * w(2)\nend\nend";
+    let folder = Folder::with("k.f90", source);
+    folder.write("main.f90", main_with("w = [1, 5]"));
+    let flags = ["k.f90", KERNEL, "--beside=gfortran", "--samples=2"];
+    folder.run("crout", &[&["tune", "--effort=0", "-o", "plan.json"], &flags[..]].concat());
+    assert_eq!(generate(&folder, &["--beside=gfortran", "--plan=plan.json"]), "");
+    assert_eq!(text(&link_and_run(&folder, "gfortran", &["k.f90", "main.f90"]).stdout), "  20.0\n");
+    let check = folder.output("crout", &[&["check", "--plan=plan.json"], &flags[..]].concat());
+    assert!(
+        check.status.success() && !text(&check.stderr).contains("is not used"),
+        "{}",
+        text(&check.stderr)
+    );
+    folder.write("k.f90", source.replace("w(2)", "w(2) * x"));
+    assert!(generate(&folder, &["--beside=gfortran", "--plan=plan.json"]).contains("is not used"));
+}
+
+#[test]
+fn the_plugin_refuses_to_build_for_gfortran() {
+    let folder = Folder::with("k.f90", "subroutine f(x, y)\nreal(8) :: x, y\ny = x * x\nend");
+    let mut flang = folder.command("flang");
+    flang.args(["-c", "k.f90", &format!("-fpass-plugin={}", installed("--print-plugin"))]);
+    let output = flang.env("CROUT_FLAGS", format!("'{KERNEL}' --beside gfortran")).output().unwrap();
+    assert!(!output.status.success() && text(&output.stderr).contains("is for the driver"));
 }

@@ -2,14 +2,10 @@
 //!
 //! Bitcode has lost most of this, and debug information has no intents and no `optional`.
 
-use std::path::Path;
-use std::process::{Command, Stdio};
-
-use crout_llvm::{Error, Result};
+use crout_llvm::Result;
 
 use crate::cli::Source;
-use crate::embedded;
-use crate::frontend::Frontend;
+use crate::frontend::dump_fortran;
 
 /// The global scope of each Fortran source among the inputs.
 pub struct Symbols(Vec<Scope>);
@@ -76,49 +72,13 @@ struct Symbol {
 
 impl Symbols {
     pub fn read(source: &Source) -> Result<Self> {
-        let (mut frontend, mut scopes) = (Frontend::new(source)?, Vec::new());
-        for path in source.inputs.iter().filter(|path| is_text(path)) {
-            if let Some(driver) = frontend.fortran_command(path)? {
-                scopes.push(parse(&dump(path, driver)?));
-            }
-        }
-        Ok(Self(scopes))
+        Ok(Self(dump_fortran(source, "-fdebug-dump-symbols")?.iter().map(|dump| parse(dump)).collect()))
     }
 
     /// The procedure with this symbol in the object file.
     pub fn procedure(&self, symbol: &str) -> Option<Procedure> {
         self.0.iter().find_map(|global| find(&mut vec![global], symbol))
     }
-}
-
-fn is_text(path: &Path) -> bool {
-    let is_built = |contents: &[u8]| embedded::is_bitcode(contents) || embedded::is_container(contents);
-    path.is_file() && std::fs::read(path).is_ok_and(|contents| !is_built(&contents))
-}
-
-/// Flang's driver has no flag for the dump, so this asks it for its frontend's command and changes the action.
-fn dump(path: &Path, mut driver: Command) -> Result<String> {
-    let failure = |cause: &str| {
-        Error::invalid(format_args!(
-            "flang could not list the arguments in `{}`: {}",
-            path.display(),
-            cause.trim()
-        ))
-    };
-    let run = |command: &mut Command| match command.stdin(Stdio::null()).output() {
-        Ok(output) if output.status.success() => Ok(output),
-        Ok(output) => Err(failure(&String::from_utf8_lossy(&output.stderr))),
-        Err(error) => Err(failure(&error.to_string())),
-    };
-    let listing = run(driver.args(["-###", "-o", "-"]))?.stderr;
-    let mut lines = String::from_utf8_lossy(&listing).lines().filter_map(shlex::split).collect::<Vec<_>>();
-    lines.retain(|words| words.get(1).is_some_and(|word| word == "-fc1"));
-    let words = lines.first().ok_or_else(|| failure("it names no frontend command"))?;
-    let flags =
-        words[1..].iter().map(|word| if word == "-emit-llvm-bc" { "-fdebug-dump-symbols" } else { word });
-    let mut frontend = Command::new(&words[0]);
-    driver.get_current_dir().map(|folder| frontend.current_dir(folder));
-    Ok(String::from_utf8_lossy(&run(frontend.args(flags))?.stdout).into_owned())
 }
 
 fn parse(dump: &str) -> Scope {

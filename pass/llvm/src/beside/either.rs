@@ -10,13 +10,14 @@ use inkwell::{AddressSpace, IntPredicate};
 use llvm_sys::LLVMOpcode::*;
 use rustc_hash::FxHashSet;
 
-use super::instructions_using;
+use super::entry::SAY_WHICH;
 use super::layout::{Layouts, holds_descriptor};
 use super::refusal::{self, Refusal};
 use super::symbols::{ModuleName, is_flang_runtime};
-use crate::Result;
+use super::{Conventions, instructions_using};
 use crate::ir::{Layout, Shape, Type, Value};
-use crate::names::{demangle, is_fortran};
+use crate::names::{demangle, is_fortran, source_name};
+use crate::{Report, Result};
 
 /// Gfortran numbers a module's equivalence sets, and names each block after one of its sets.
 const MOST_EQUIVALENCE_SETS: usize = 64;
@@ -27,7 +28,7 @@ fn is_elf(module: &Module<'_>) -> bool {
 }
 
 /// Without `--beside`, module variables that both compilers lay out alike are found under either name.
-pub fn serve_both(module: &Module<'_>) -> Result<String> {
+pub fn serve_both(module: &Module<'_>, conventions: &Conventions) -> Result<String> {
     let functions = module.get_functions().map(Value::from);
     let declared: Vec<_> = functions
         .chain(module.get_globals().map(Value::from))
@@ -56,12 +57,22 @@ pub fn serve_both(module: &Module<'_>) -> Result<String> {
     if is_elf(module) && others.iter().all(only_fails) {
         others.drain(..).try_for_each(|function| make_optional(module, function))?;
     }
-    let cause = match (others.first(), module.get_flag(DERIVED_FLAG)) {
-        (Some(other), _) => format!("refers to `{}`, which only a program built by flang has", other.name()),
-        (None, Some(_)) => {
-            "takes derived types with allocatable or pointer components to have flang's layout".to_owned()
+    let is_called_differently = |function: &&Value<'_>| {
+        let own = conventions.of(&function.name()).filter(|_| function.to_function().is_some());
+        function.is_declaration() && own.is_some_and(|own| own.differs() || own.has_descriptor_argument)
+    };
+    let callee =
+        is_in_use.iter().filter(|function| !is_flang_runtime(&function.name())).find(is_called_differently);
+    let cause = match (others.first(), module.get_flag(DERIVED_FLAG), callee) {
+        (Some(other), ..) => format!("refers to `{}`, which only a program built by flang has", other.name()),
+        (None, Some(_), _) => {
+            "takes derived types or COMMON blocks with allocatables or pointers to have flang's layout"
+                .to_owned()
         }
-        (None, None) => {
+        (None, None, Some(&callee)) => {
+            format!("calls `{}` by flang's convention", source_name(module, callee))
+        }
+        (None, None, None) => {
             let candidates = |variable: Value<'_>| {
                 let name = ModuleName::of_variable(&variable.name()).map(|name| name.gfortran_symbol());
                 [variable.name()].into_iter().chain(name).collect()
@@ -71,9 +82,7 @@ pub fn serve_both(module: &Module<'_>) -> Result<String> {
             return bind(module, &choices).map(|()| String::new());
         }
     };
-    Ok(format!(
-        "crout: warning: the object {cause}\n  help: say which compiler builds the program, with --beside gfortran or --beside flang\n"
-    ))
+    Ok(format!("crout: warning: the object {cause}\n  help: {SAY_WHICH}\n"))
 }
 
 /// Lets the program do without a function of flang's runtime, and stop where it would be called.
@@ -134,7 +143,7 @@ fn stop_unless<'ctx>(
 const DERIVED_FLAG: &str = "crout.derived.descriptors";
 
 /// Notes what [`serve_both`] needs to know of the parts of the input that are about to be dropped.
-pub fn note_derived_types(module: &Module<'_>) {
+pub fn note_derived_types(module: &Module<'_>, reports: &[Report], conventions: &Conventions) {
     // The optimiser drops unused descriptions, but an address inside an argument still betrays such a component.
     let holds_address = |parameter: Value<'_>| {
         let parts = parameter.users().into_iter().filter(|part| part.opcode() == Some(LLVMGetElementPtr));
@@ -142,10 +151,18 @@ pub fn note_derived_types(module: &Module<'_>) {
         parts.flat_map(Value::users).any(|user| user.opcode() == Some(LLVMLoad) && user.ty().is_pointer())
     };
     let is_own = |&function: &Value<'_>| {
-        !super::is_generated(function) && !function.is_private() && is_fortran(module, function)
+        let is_from_bitcode = conventions.of(&function.name()).is_none();
+        is_from_bitcode
+            && !super::is_generated(function)
+            && !function.is_private()
+            && is_fortran(module, function)
     };
     let mut parameters = module.get_functions().map(Value::from).filter(is_own).flat_map(Value::parameters);
-    if Layouts::of(module).has_type_with_descriptors() || parameters.any(holds_address) {
+    let kernels = reports.iter().map(|report| report.interface.symbol.clone());
+    if conventions.reach_inner_descriptor(kernels.chain(super::needed(module).into_iter().map(Value::name)))
+        || Layouts::of(module).has_type_with_descriptors()
+        || parameters.any(holds_address)
+    {
         let one = module.get_context().i32_type().const_int(1, false);
         module.add_basic_value_flag(DERIVED_FLAG, inkwell::module::FlagBehavior::Warning, one);
     }

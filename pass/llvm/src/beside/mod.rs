@@ -4,7 +4,9 @@
 //! types that hold one, and in their runtime libraries. For gfortran, the kernel's IR is rewritten before it is
 //! imported, so that all later stages see code that fits the program.
 
+mod conventions;
 mod either;
+mod entry;
 mod flow;
 mod layout;
 mod refusal;
@@ -19,7 +21,9 @@ use inkwell::module::{FlagBehavior, Linkage, Module};
 use inkwell::values::UnnamedAddress;
 use llvm_sys::LLVMLinkage::LLVMCommonLinkage;
 
+pub use conventions::Conventions;
 pub use either::note_derived_types;
+pub use entry::warning;
 pub use refusal::verify;
 
 use crate::emit::GENERATED;
@@ -52,7 +56,12 @@ pub fn is_unoptimised(module: &Module<'_>) -> bool {
 }
 
 /// Makes the kernels use gfortran's names and layouts. What has no translation is refused when the import reaches it.
-pub fn translate(module: &Module<'_>, specs: &[Spec], options: &Options) -> Result<()> {
+pub fn translate(
+    module: &Module<'_>,
+    specs: &[Spec],
+    options: &Options,
+    conventions: &Conventions,
+) -> Result<()> {
     if crate::ir::Layout::of(module).pointer_bytes() != 8 {
         return Err(Error::unsupported("--beside gfortran for a target with 32-bit pointers")
             .help("build the program with flang"));
@@ -65,16 +74,22 @@ pub fn translate(module: &Module<'_>, specs: &[Spec], options: &Options) -> Resu
     }
     let one = module.get_context().i32_type().const_int(1, false);
     module.add_basic_value_flag(FLAG, FlagBehavior::Warning, one);
-    let rules =
-        options.rules.iter().filter_map(|rule| rule.rsplit_once('=')).flat_map(|(_, all)| all.split(','));
+    let rules = || options.rules.iter().filter_map(|rule| rule.rsplit_once('='));
     let named = |name| names::candidates(module, name).into_iter().map(|(function, _)| function);
     let marked = marks::calls_of(module, "crout_kernel_").into_iter().map(|call| call.block().function());
     let kernels: Vec<_> = specs.iter().flat_map(|spec| named(&spec.function)).chain(marked).collect();
-    translate::run(module, &kernels, &Vec::from_iter(rules.flat_map(named)))
+    for (callee, functions) in rules() {
+        let callees = Vec::from_iter(named(callee.split('(').next().unwrap_or(callee).trim()));
+        for name in functions.split(',').map(str::trim) {
+            refusal::check_rule(module, conventions, &callees, name)?;
+        }
+    }
+    let functions = rules().flat_map(|(_, all)| all.split(',').map(str::trim)).flat_map(named);
+    translate::run(module, conventions, &kernels, &Vec::from_iter(functions))
 }
 
 /// Makes an object that holds only generated code fit the program. Gives notices for standard error.
-pub fn link(module: &Module<'_>, beside: Option<Beside>) -> Result<String> {
+pub fn link(module: &Module<'_>, beside: Option<Beside>, conventions: &Conventions) -> Result<String> {
     match beside {
         Some(Beside::Flang) => Ok(String::new()),
         Some(Beside::Gfortran) => {
@@ -82,7 +97,7 @@ pub fn link(module: &Module<'_>, beside: Option<Beside>) -> Result<String> {
             runtime::provide(module)?;
             either::bind_equivalences(module).map(|()| String::new())
         }
-        None => either::serve_both(module),
+        None => either::serve_both(module, conventions),
     }
 }
 

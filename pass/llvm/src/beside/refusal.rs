@@ -11,10 +11,10 @@ use llvm_sys::LLVMOpcode::*;
 use super::flow::{FLANG_LAYOUT, Flow, NO_TYPE, PROGRAM, SHARED_TYPE, descriptor_member, descriptor_use};
 use super::layout::{derived_types_in, type_name};
 use super::symbols::is_flang_runtime;
-use super::{globals_in, instructions_using, runtime};
+use super::{Conventions, globals_in, instructions_using, runtime};
 use crate::import::is_only_read;
 use crate::ir::{Type, Value};
-use crate::names::{base_name, demangle};
+use crate::names::{base_name, candidates, demangle, source_name};
 use crate::{Error, Result};
 
 const REFUSES: &str = "crout_model_refuses";
@@ -29,6 +29,9 @@ pub enum Refusal<'ctx> {
     DynamicType,
     StrayDescriptor,
     DescriptorArgument(String),
+    HiddenResult(String),
+    ResultInDoubt(String),
+    Callback(String),
     Equivalence(String),
 }
 
@@ -79,6 +82,22 @@ impl Refusal<'_> {
             Self::DescriptorArgument(callee) => (
                 format!("calling {callee} with an assumed-shape, allocatable, pointer or `class` argument"),
                 "give the driver its source as another input, or give its arguments explicit shapes",
+            ),
+            Self::HiddenResult(callee) => (
+                format!(
+                    "calling {callee}, which returns an array, a derived type, an allocatable or a pointer"
+                ),
+                "give the driver the source of that function and call it by name, or make it a subroutine with an explicit-shape argument for the result",
+            ),
+            Self::ResultInDoubt(callee) => (
+                format!(
+                    "calling {callee}: bitcode does not show whether it returns an array or a derived type"
+                ),
+                "give the driver the source files in place of the bitcode",
+            ),
+            Self::Callback(name) => (
+                format!("passing `{name}` to gfortran's code, which would call it differently"),
+                "pass a subroutine whose arguments have explicit shapes and are not `value`",
             ),
             Self::Equivalence(name) => (
                 format!("`{name}`, which is in an EQUIVALENCE whose symbol cannot be told"),
@@ -164,6 +183,62 @@ pub fn for_instruction<'ctx>(flow: &Flow<'ctx>, instruction: Value<'ctx>) -> Opt
         }
         _ => None,
     }
+}
+
+/// Why a call to gfortran's code would go wrong, whatever the layout of its arguments.
+pub fn for_call<'ctx>(
+    module: &Module<'ctx>,
+    conventions: &Conventions,
+    flow: &Flow<'ctx>,
+    call: Value<'ctx>,
+) -> Option<Refusal<'ctx>> {
+    let callee = (call.opcode() == Some(LLVMCall)).then(|| call.callee())?;
+    let (is_direct, symbol) = (callee.to_function().is_some(), callee.name());
+    let (is_foreign, has_hidden_result, name) = if is_direct {
+        let is_foreign =
+            callee.is_declaration() && !symbol.starts_with("crout_") && !is_flang_runtime(&symbol);
+        (is_foreign, conventions.differs(callee), format!("`{}`", source_name(module, callee)))
+    } else {
+        let name = "a procedure pointer or argument".to_owned();
+        (flow.of(callee).is(PROGRAM), conventions.may_have_hidden_result(call), name)
+    };
+    let is_flangs_own = |function: &Value<'ctx>| {
+        let own = conventions.of(&function.name()).filter(|_| function.to_function().is_some());
+        own.is_some_and(|own| own.differs() || own.has_descriptor_argument) && !function.is_declaration()
+    };
+    if !is_foreign {
+        None
+    } else if has_hidden_result {
+        Some(Refusal::HiddenResult(name))
+    } else if conventions.is_in_doubt(module, call) {
+        Some(Refusal::ResultInDoubt(name))
+    } else {
+        let passed = call.operands().take(call.argument_count()).flat_map(globals_in).find(is_flangs_own)?;
+        Some(Refusal::Callback(source_name(module, passed)))
+    }
+}
+
+/// A rule's function that has no body is gfortran's. It returns what its callee does, unless the input declares it.
+pub fn check_rule<'ctx>(
+    module: &Module<'ctx>,
+    conventions: &Conventions,
+    callees: &[Value<'ctx>],
+    name: &str,
+) -> Result<()> {
+    let function = candidates(module, name).first().map(|found| found.0);
+    if function.is_some_and(|function| !function.is_declaration()) {
+        return Ok(());
+    }
+    for &callee in callees {
+        for call in instructions_using(callee).into_iter().filter(|call| call.opcode() == Some(LLVMCall)) {
+            if conventions.differs(function.unwrap_or(callee)) {
+                plant(module, call, Refusal::HiddenResult(format!("the rule `{name}`")))?;
+            } else if conventions.is_in_doubt(module, call) {
+                plant(module, call, Refusal::ResultInDoubt(format!("the rule `{name}`")))?;
+            }
+        }
+    }
+    Ok(())
 }
 
 /// Refuses what the generated functions still need of flang.

@@ -16,12 +16,17 @@ use super::flow::{self, Facts, Flow, PROGRAM, as_descriptor, descriptor_use, is_
 use super::layout::{DescriptorType, Form, Layouts, Place, derived_types_in, holds_descriptor};
 use super::refusal::{self, Refusal, call_before};
 use super::symbols::ModuleName;
-use super::{contents, either, instructions_of, instructions_using, is_program_data, reachable};
+use super::{Conventions, contents, either, instructions_of, instructions_using, is_program_data, reachable};
 use crate::Result;
 use crate::ir::{Shape, Type, Value};
 
 /// `rules` are functions that generated code calls with the same arguments as the kernel's own callee.
-pub fn run<'ctx>(module: &Module<'ctx>, kernels: &[Value<'ctx>], rules: &[Value<'ctx>]) -> Result<()> {
+pub fn run<'ctx>(
+    module: &Module<'ctx>,
+    conventions: &Conventions,
+    kernels: &[Value<'ctx>],
+    rules: &[Value<'ctx>],
+) -> Result<()> {
     let layouts = Layouts::of(module);
     let globals = reachable(kernels.iter().chain(rules).copied(), |global| {
         if is_program_data(global) { Vec::new() } else { contents(global) }
@@ -42,7 +47,7 @@ pub fn run<'ctx>(module: &Module<'ctx>, kernels: &[Value<'ctx>], rules: &[Value<
     translator.find_shared_types(&variables);
     translator.rewrite_addresses()?;
     variables.into_iter().try_for_each(|variable| translator.rewrite_variable(variable))?;
-    translator.finish(&globals)
+    translator.finish(conventions, &globals)
 }
 
 struct Translator<'a, 'ctx> {
@@ -298,8 +303,9 @@ impl<'ctx> Translator<'_, 'ctx> {
         Ok(())
     }
 
-    /// Refuses what would still mix the two layouts, and keeps flang's code for the procedures that take its own.
-    fn finish(&self, globals: &[Value<'ctx>]) -> Result<()> {
+    /// Refuses what would still mix the two layouts, and keeps flang's code for the procedures that take its own,
+    /// or that gfortran would call differently.
+    fn finish(&self, conventions: &Conventions, globals: &[Value<'ctx>]) -> Result<()> {
         let descriptions = self.shared.iter().flat_map(|&ty| self.layouts.descriptions_of(ty)).collect();
         let flow = Flow::solve(&self.functions, &self.seeds, &descriptions);
         let shared_in = |ty| derived_types_in(ty).into_iter().find(|ty| self.shared.contains(ty));
@@ -324,6 +330,7 @@ impl<'ctx> Translator<'_, 'ctx> {
             let copy = self.shared.iter().find(is_copied).map(|&ty| Refusal::OwnObject(ty));
             refusals.extend(
                 copy.or_else(|| refusal::for_instruction(&flow, instruction))
+                    .or_else(|| refusal::for_call(self.module, conventions, &flow, instruction))
                     .map(|refusal| (instruction, refusal)),
             );
         }
@@ -331,7 +338,15 @@ impl<'ctx> Translator<'_, 'ctx> {
         for function in
             self.functions.iter().filter(|function| function.to_global().get_linkage() == Linkage::External)
         {
-            if function.parameters().into_iter().any(|parameter| flow.of(parameter).is(flow::FLANG_LAYOUT)) {
+            let is_in_doubt = |user: Value<'ctx>| {
+                user.opcode() == Some(LLVMCall)
+                    && user.callee() == *function
+                    && conventions.is_in_doubt(self.module, user)
+            };
+            if function.parameters().into_iter().any(|parameter| flow.of(parameter).is(flow::FLANG_LAYOUT))
+                || conventions.differs(*function)
+                || function.users().into_iter().any(is_in_doubt)
+            {
                 function.to_global().set_linkage(Linkage::WeakODR);
             }
         }

@@ -3,6 +3,7 @@
 use crout_graph::plan::Strategy;
 
 use super::Pipeline;
+use crate::beside::{Beside, is_beside_gfortran};
 use crate::function::Function;
 use crate::import::Imported;
 use crate::plans::Plan;
@@ -27,6 +28,10 @@ impl Pipeline<'_, '_> {
             tuning: options.tuning,
         };
         if let Some(plan) = plans.0.get(&function.symbol) {
+            // A check runs flang's code, whose fingerprint is not that of its translation for gfortran.
+            if self.options.beside == Some(Beside::Gfortran) && !is_beside_gfortran(self.module) {
+                own.kernel.clone_from(&plan.kernel);
+            }
             function.stale_plan = plan.mismatch(&own);
             if function.stale_plan.is_none() {
                 own = plan.clone();
