@@ -71,7 +71,10 @@ pub fn compile(source: &Source, arguments: &Compile) -> Result<()> {
 
 /// Tells a unit which of its procedures gfortran would call differently.
 pub fn read_conventions(unit: &mut Unit<'_>, source: &Source) -> Result<()> {
-    frontend::dump_fortran(source, "-emit-hlfir")?.iter().for_each(|hlfir| unit.read_conventions(hlfir));
+    let reprinted = frontend::dump_fortran(source, "-fdebug-unparse-with-modules")?;
+    for (hlfir, reprinted) in frontend::dump_fortran(source, "-emit-hlfir")?.iter().zip(&reprinted) {
+        unit.read_conventions(hlfir, reprinted);
+    }
     Ok(())
 }
 

@@ -153,9 +153,9 @@ impl<'ctx> Unit<'ctx> {
         })
     }
 
-    /// Takes in flang's HLFIR for one of the sources.
-    pub fn read_conventions(&mut self, hlfir: &str) {
-        self.conventions.read(hlfir);
+    /// Takes in flang's HLFIR for one of the sources, and that source as flang reprints it.
+    pub fn read_conventions(&mut self, hlfir: &str, reprinted: &str) {
+        self.conventions.read(hlfir, reprinted);
     }
 
     pub fn differentiate(

@@ -396,3 +396,34 @@ fn the_plugin_refuses_to_build_for_gfortran() {
     let output = flang.env("CROUT_FLAGS", format!("'{KERNEL}' --beside gfortran")).output().unwrap();
     assert!(!output.status.success() && text(&output.stderr).contains("is for the driver"));
 }
+
+#[test]
+fn a_value_that_gfortran_passes_differently_is_refused() {
+    let folder = Folder::new();
+    for (declaration, argument, is_refused) in [
+        ("character, value :: v", "'a'", true),
+        ("type(pair) v\nvalue v", "pair(1, 2)", true),
+        ("integer, value :: v\noptional v", "k", true),
+        ("integer, value :: v", "k", false),
+        ("character :: v, value", "'a'", false),
+    ] {
+        let other =
+            format!("module other\nuse m\ncontains\nreal(8) function g(v)\n{declaration}\ng = 2\nend\nend");
+        let interface = format!("interface\nreal(8) function h(v)\nuse m\n{declaration}\nend\nend interface");
+        folder.write("other.f90", format!("{PAIR}{other}"));
+        folder.run("flang", &["-fsyntax-only", "other.f90"]);
+        for callee in ["g", "h"] {
+            let source = format!(
+                "subroutine f(x, y)\nuse other\nreal(8) :: x, y\n{interface}\ny = x * {callee}({argument})\nend"
+            );
+            folder.write("k.f90", source);
+            let output = folder.output("crout", &["k.f90", KERNEL, "--beside=gfortran", "-o", "j.o"]);
+            let said = text(&output.stderr);
+            assert_eq!(
+                (!output.status.success(), said.contains("`value` argument")),
+                (is_refused, is_refused),
+                "{declaration}: {said}"
+            );
+        }
+    }
+}

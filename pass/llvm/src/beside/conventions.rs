@@ -17,7 +17,7 @@ pub struct Conventions(FxHashMap<String, Procedure>);
 pub struct Procedure {
     /// Whether its result is an array, a derived type, an allocatable or a pointer, and it is not `bind(c)`.
     pub has_hidden_result: bool,
-    /// Whether a `value` argument is optional, a character or of a derived type. Only a definition shows this.
+    /// Whether a `value` argument is optional, a character or of a derived type.
     pub has_copied_value: bool,
     pub has_descriptor_argument: bool,
     pub has_class_argument: bool,
@@ -36,15 +36,17 @@ impl Procedure {
 }
 
 impl Conventions {
-    /// Takes in the output of `flang -fc1 -emit-hlfir` for one file.
-    pub fn read(&mut self, hlfir: &str) {
-        let (mut open, mut is_c) = (None, false);
+    /// Takes in the output of flang's `-emit-hlfir` and `-fdebug-unparse-with-modules` for one file.
+    pub fn read(&mut self, hlfir: &str, reprinted: &str) {
+        let (mut open, with_values) = (None, super::values::procedures_with_copied_values(reprinted));
         for line in hlfir.lines() {
             if let Some(heading) = line.strip_prefix("  func.func ") {
                 let Some(name) = symbols_in(heading).next() else { continue };
                 let own = self.0.entry(name.to_owned()).or_default();
-                is_c = heading.contains("bind_c") || heading.contains("fir.runtime");
+                let is_c = heading.contains("bind_c") || heading.contains("fir.runtime");
                 own.has_hidden_result |= !is_c && has_hidden_result(heading);
+                own.has_copied_value |=
+                    !is_c && name.rsplit_once('P').is_some_and(|(_, plain)| with_values.contains(plain));
                 own.has_descriptor_argument |= has_descriptor(heading);
                 own.has_class_argument |= heading.contains("!fir.class<");
                 open = Some(name);
@@ -58,12 +60,6 @@ impl Conventions {
             let (operation, types) = line.split_once(" : ").unwrap_or((line, ""));
             if operation.contains("fir.call %") && !operation.contains("bind_c") {
                 own.calls_for_hidden_result |= has_hidden_result(types);
-            }
-            let attributes = operation.split_once("var_attrs<").and_then(|(_, rest)| rest.split_once('>'));
-            if let Some((attributes, _)) = attributes.filter(|(all, _)| !is_c && all.contains("value")) {
-                let ty = types.trim_start_matches('(').trim_start_matches("!fir.ref<");
-                own.has_copied_value |=
-                    attributes.contains("optional") || ty.starts_with("!fir.char") || is_derived(ty);
             }
         }
     }

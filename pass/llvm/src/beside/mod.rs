@@ -14,6 +14,7 @@ mod runtime;
 mod strides;
 mod symbols;
 mod translate;
+mod values;
 
 use clap::ValueEnum;
 use inkwell::attributes::AttributeLoc;

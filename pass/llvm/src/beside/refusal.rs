@@ -30,6 +30,7 @@ pub enum Refusal<'ctx> {
     StrayDescriptor,
     DescriptorArgument(String),
     HiddenResult(String),
+    CopiedValue(String),
     ResultInDoubt(String),
     Callback(String),
     Equivalence(String),
@@ -88,6 +89,12 @@ impl Refusal<'_> {
                     "calling {callee}, which returns an array, a derived type, an allocatable or a pointer"
                 ),
                 "give the driver the source of that function and call it by name, or make it a subroutine with an explicit-shape argument for the result",
+            ),
+            Self::CopiedValue(callee) => (
+                format!(
+                    "calling {callee}, which has a `value` argument that is optional, a character or of a derived type"
+                ),
+                "give the driver its source as another input, or drop `value`",
             ),
             Self::ResultInDoubt(callee) => (
                 format!(
@@ -208,6 +215,8 @@ pub fn for_call<'ctx>(
     };
     if !is_foreign {
         None
+    } else if is_direct && conventions.of(&symbol).is_some_and(|own| own.has_copied_value) {
+        Some(Refusal::CopiedValue(name))
     } else if has_hidden_result {
         Some(Refusal::HiddenResult(name))
     } else if conventions.is_in_doubt(module, call) {
@@ -231,7 +240,10 @@ pub fn check_rule<'ctx>(
     }
     for &callee in callees {
         for call in instructions_using(callee).into_iter().filter(|call| call.opcode() == Some(LLVMCall)) {
-            if conventions.differs(function.unwrap_or(callee)) {
+            let source = conventions.of(&function.unwrap_or(callee).name());
+            if source.is_some_and(|own| own.has_copied_value) {
+                plant(module, call, Refusal::CopiedValue(format!("the rule `{name}`")))?;
+            } else if source.is_some_and(|own| own.has_hidden_result) {
                 plant(module, call, Refusal::HiddenResult(format!("the rule `{name}`")))?;
             } else if conventions.is_in_doubt(module, call) {
                 plant(module, call, Refusal::ResultInDoubt(format!("the rule `{name}`")))?;
