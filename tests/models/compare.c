@@ -2,7 +2,9 @@
 // real library, so it gives the values, and its differences give the derivatives.
 //
 // Words in a kernel's name relax the comparison:
-//   complex  Outputs are pairs, judged by their modulus. With an operand that is not finite, NaN may stand for anything.
+//   complex  Outputs are pairs, judged by their modulus. An infinity or a zero that the library recovers must be there.
+//   product, quotient, power
+//            With `complex`: NaN may stand for anything, if an operand or the result is not finite.
 //   sums     Terms may cancel, or overflow in another order, so an output is judged by the size of its terms.
 #include <float.h>
 #include <math.h>
@@ -98,16 +100,24 @@ static long double size_of(const struct Case *c, const T *x, const T *y, const T
     return size;
 }
 
+// C counts a number as infinite if either part is, mostly with either sign, and otherwise as NaN if either part is.
+static int is_same_beside_nan(const T *expected, const T *y, int i) {
+    if (isnan(expected[i])) return isinf(expected[i ^ 1]) && isinf(y[i ^ 1]);
+    return isnan(expected[i ^ 1]) && (isinf(expected[i]) ? isinf(y[i]) : isnan(y[i]));
+}
+
 static void compare_values(const struct Case *c, const T *x, const T *expected, const T *y, const T *jac) {
     // Libraries differ in how they scale a complex number with a part that is all but zero.
     int is_finite = 1, is_exact = STRICT;
+    int may_lose = has(c, "product") || has(c, "quotient") || has(c, "power") || has(c, "sums");
     for (int j = 0; j < c->n; j++) {
         is_finite &= isfinite(x[j]);
         is_exact &= !has(c, "complex") || x[j] == 0 || fabs(x[j]) > 4 * SMALLEST;
     }
     for (int i = 0; i < c->m; i++) {
         long double size = size_of(c, x, expected, jac, i);
-        int is_lost = has(c, "complex") && (!is_finite || !isfinite(size)) && (isnan(y[i]) || isnan(size));
+        int is_lost = has(c, "complex") && (may_lose ? (!is_finite || !isfinite(size)) && (isnan(y[i]) || isnan(size))
+                                                     : is_same_beside_nan(expected, y, i));
         int is_close = fabsl((long double)y[i] - expected[i]) <= (is_exact ? 0 : 512 * EPSILON * (isfinite(size) ? size : fabs(y[i])) + SMALLEST);
         int overflows = has(c, "sums") && !(size < LARGEST);
         int both_fail = isnan(expected[i]) && !isfinite(y[i]);

@@ -58,6 +58,12 @@ void complex_product(const T *x, T *y) { put(y, PRODUCT(x[0], x[1], x[2], x[3]))
 // kernel: complex_quotient(in[4], out[2])
 void complex_quotient(const T *x, T *y) { put(y, at(x + 2) / at(x)); }
 
+// kernel: complex_finite_dividend(in[2], out[4])
+void complex_finite_dividend(const T *x, T *y) {
+    put(y, __builtin_complex((T)1, (T)0) / at(x));
+    put(y + 2, __builtin_complex((T)-2, (T)3) / at(x));
+}
+
 // kernel: parts(in[2], out[6])
 void parts(const T *x, T *y) {
     y[0] = OF_T(cabs)(at(x)), y[1] = OF_T(carg)(at(x)), y[2] = OF_T(creal)(at(x)), y[3] = OF_T(cimag)(at(x));

@@ -1,7 +1,8 @@
 // `complex.h`, and the compiler's helpers for complex products and quotients.
 //
-// The formulas for the values are chosen for their range, and each function states its derivative beside them. With an
-// infinite or NaN operand, a part of the result may be NaN where the library recovers an infinity or a zero.
+// The formulas for the values are chosen for their range, and each function states its derivative beside them. Limits at
+// infinity change only the value, since a second derivative would lose what a special case leaves out. They are chosen
+// by tests on the operand: a test on a result would keep the compiler from computing that in a faster way.
 #pragma once
 #include "support.h"
 
@@ -47,7 +48,7 @@ template <class T> struct Quotient {
         T factor = size + above > real::LARGEST<T> / 2 ? (size < 1 ? 1 : 0.25) : size < TINY && above < 1 ? 1 / TINY : 1;
         // An infinite divisor gives zero, even where its other part is NaN.
         bool is_degenerate = size == 0 || is_infinite(w);
-        T ratio = is_degenerate ? 0 : w.im / w.re, whole = size == 0 ? w.re : real::INFINITE<T>;
+        T ratio = is_degenerate ? 0 : w.im / w.re, whole = size == 0 ? w.re * (1 + w.im) : real::INFINITE<T>;
         z = z * factor, w = w * factor;
         T divisor = is_degenerate ? whole : w.im * ratio + w.re;
         value = {(z.im * ratio + z.re) / divisor, (z.im - z.re * ratio) / divisor};
@@ -88,7 +89,9 @@ template <class T> Complex<T> times_exp(Complex<T> z, T x, T divisor = 1) {
 
 FUNCTION(exp) {
     Complex<T> value = times_exp(Complex<T>{real::cos(z.im), real::sin(z.im)}, z.re);
-    return holomorphic(value, value, z);
+    bool vanishes = z.re == -real::INFINITE<T>, has_angle = real::is_finite(z.im);
+    T re = z.re == real::INFINITE<T> && !has_angle ? z.re : value.re;
+    return holomorphic(vanishes && !has_angle ? Complex<T>{} : Complex<T>{re, value.im}, value, z);
 }
 
 // Each is the other's derivative.
@@ -99,6 +102,7 @@ template <class T> struct Hyperbolic {
         Complex<T> turn{real::cos(z.im), real::sin(z.im)};
         if (real::fabs(z.re) > STEP<T>) {
             Complex<T> half = times_exp(turn, real::fabs(z.re), T(2));
+            if (real::is_infinite(z.re) && !real::is_finite(z.im)) half.re = real::INFINITE<T>;
             sinh = {z.re < 0 ? -half.re : half.re, half.im}, cosh = {half.re, z.re < 0 ? -half.im : half.im};
         } else {
             T odd = real::sinh(z.re), even = real::cosh(z.re);
@@ -134,7 +138,7 @@ template <class T> struct Scaled {
 
 // The larger part is found first, so nothing cancels. Signs are chosen by tests, since a sign that is copied from
 // zero would have no derivative on the real axis.
-FUNCTION(sqrt) {
+template <class T> Complex<T> sqrt(Complex<T> z, bool has_limit = true) {
     Scaled<T> scaled(z);
     if (scaled.size == 0) return {real::sqrt(z.re), z.im};
     bool is_right = z.re >= 0, is_below = real::has_sign_bit(z.im);
@@ -143,7 +147,8 @@ FUNCTION(sqrt) {
     T smaller = T(0.5) * (scaled.z.im / larger);
     if (crout_model_is_strict() && z.re == 0) smaller = is_below ? -larger : larger;
     Complex<T> root = is_right ? Complex<T>{larger, smaller} : Complex<T>{smaller, larger};
-    return holomorphic(root * (1 / scaled.root_of_factor), conj(root) * (T(0.5) / scaled.size) * scaled.root_of_factor, z);
+    Complex<T> value = has_limit && real::is_infinite(z.im) ? Complex<T>{real::INFINITE<T>, z.im} : root * (1 / scaled.root_of_factor);
+    return holomorphic(value, conj(root) * (T(0.5) / scaled.size) * scaled.root_of_factor, z);
 }
 
 FUNCTION(log) {
@@ -163,7 +168,8 @@ FUNCTION(tanh) {
     if (real::fabs(z.re) > 20) {
         T decay = 2 * real::exp(-real::fabs(z.re));
         secant = {decay * cosine, decay * (z.re < 0 ? sine : -sine)};
-        value = {z.re < 0 ? T(-1) : T(1), sine * cosine * decay * decay};
+        value = {z.re < 0 ? T(-1) : T(1), real::is_infinite(z.re) ? 0 : sine * cosine * decay * decay};
+        if (real::is_finite(z.re) && !real::is_finite(z.im)) value.re = real::NOT_A_NUMBER<T>;
     } else {
         T odd = real::sinh(z.re), even = real::cosh(z.re), square = odd * odd + cosine * cosine;
         secant = {even * cosine / square, -odd * sine / square};
@@ -179,22 +185,26 @@ template <class T> struct Arcs {
     Complex<T> below, above, derivative;
     T height;
 
-    explicit Arcs(Complex<T> z) : below(sqrt(Complex<T>{1 - z.re, -z.im})), above(sqrt(Complex<T>{1 + z.re, z.im})) {
+    explicit Arcs(Complex<T> z) : below(sqrt<T>({1 - z.re, -z.im}, false)), above(sqrt<T>({1 + z.re, z.im}, false)) {
         INEXACT("a complex inverse function");
         bool is_far = rough_size(z) > real::LARGEST<T> / 4;
         T factor = is_far ? 0.25 : 1, sine = (conj(below * factor) * above).im;
         height = real::asinh(sine) + (!is_far ? 0 : sine < 0 ? -2 * LOG_2<T> : 2 * LOG_2<T>);
+        if (is_infinite(z)) height = real::copysign(real::INFINITE<T>, z.im);
         derivative = reciprocal(below * factor * above) * factor;
     }
 };
 
 FUNCTION(asin) {
     Arcs<T> arcs(z);
-    return holomorphic({real::atan2(z.re, (arcs.below * arcs.above).re), arcs.height}, arcs.derivative, z);
+    T across = is_infinite(z) ? real::fabs(z.im) : (arcs.below * arcs.above).re;
+    return holomorphic({real::atan2(z.re, across), arcs.height}, arcs.derivative, z);
 }
 FUNCTION(acos) {
     Arcs<T> arcs(z);
-    return holomorphic({2 * real::atan2(arcs.below.re, arcs.above.re), -arcs.height}, -arcs.derivative, z);
+    bool is_far = is_infinite(z);
+    T angle = real::atan2(is_far ? real::fabs(z.im) : arcs.below.re, is_far ? z.re : arcs.above.re);
+    return holomorphic({is_far ? angle : 2 * angle, -arcs.height}, -arcs.derivative, z);
 }
 FUNCTION(asinh) { return -times_i(asin(times_i(z))); }
 FUNCTION(acosh) {
@@ -205,7 +215,7 @@ FUNCTION(acosh) {
 // Odd, so the right half-plane serves for both. Far out it is 1 / z beside a quarter turn.
 FUNCTION(atanh) {
     INEXACT("a complex inverse function");
-    bool flips = z.re < 0, is_far = rough_size(z) > (real::IS_SINGLE<T> ? 1e4 : 1e9);
+    bool flips = z.re < 0, is_far = rough_size(z) > (real::IS_SINGLE<T> ? 1e4 : 1e9) || real::is_infinite(z.im);
     T x = flips ? -z.re : z.re, y = z.im, across = (1 - x) * (1 + x);
     Complex<T> inverse = reciprocal(is_far ? z : Complex<T>{across + y * y, -2 * z.re * y});
     if (is_far) return holomorphic({inverse.re, inverse.im + (real::has_sign_bit(y) ? -HALF_PI<T> : HALF_PI<T>)}, -(inverse * inverse), z);
