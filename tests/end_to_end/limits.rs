@@ -91,6 +91,46 @@ fn each_limit_is_raised_by_the_flag_that_it_names() {
 }
 
 #[test]
+fn work_that_grows_out_of_proportion_is_stopped_in_any_stage() {
+    let nest: String = (0..20)
+        .map(|at| format!("for (int i{at} = 0; i{at} < n; i{at}++) {{ y = y * x[0] + {at};"))
+        .collect();
+    let nest = format!("double y = 1; {nest}{} return y;", "}".repeat(20));
+    let product = "double y = 1; for (int i = 0; i < 1000; i++) y *= sin(x[i]); return y;";
+    let table = "double a[20000]; for (int i = 0; i < 20000; i++) a[i] = x[0] * i; return a[n];";
+    let cases = [
+        (&nest[..], "jacobian", "--max-work=1", "following the kernel takes more than"),
+        (product, "hessian", "--max-work=1", "making `f_hessian`"),
+        (product, "hessian", "--max-memory=30", "making `f_hessian`"),
+        (table, "jacobian", "--max-work=1", "operations to compile"),
+        (table, "jacobian", "--max-memory=3", "following the kernel would need more than 3 MB"),
+    ];
+    for (body, product, limit, expected) in cases {
+        let folder =
+            Folder::with("f.c", format!("#include <math.h>\ndouble f(const double *x, int n) {{ {body} }}"));
+        let arguments =
+            ["f.c", "--kernel=f(in[1000], param) -> out", "--generate", product, limit, "-o", "f.o"];
+        let message = folder.refusal(&arguments);
+        assert!(
+            message.contains("f.c:2") && message.contains("limit exceeded") && message.contains(expected),
+            "{message}"
+        );
+        assert!(
+            message.contains(limit.split('=').next().unwrap()) && !folder.path("f.o").exists(),
+            "{message}"
+        );
+        assert_eq!(message, folder.refusal(&arguments));
+    }
+}
+
+#[test]
+fn a_search_that_would_take_too_long_is_cut_short() {
+    let path = crate::support::repository("benches/kernels/hexahedron.c");
+    let spec = "--kernel=hexahedron(in[24], out[24])";
+    assert_eq!(Folder::new().check(&[&path, spec, "--max-work=1", "--samples=1"]), 1);
+}
+
+#[test]
 fn a_very_long_routine_is_split_into_functions() {
     let folder = kernel("double y = x; for (int i = 0; i < 30000; i++) y = y * x + 0.25; return y;");
     let code = folder.run("crout", &["f.c", SPEC, "--max-unroll=1000000", "--effort=0", "-S"]);

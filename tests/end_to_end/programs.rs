@@ -113,6 +113,13 @@ fn addresses_are_the_real_ones() {
 }
 
 #[test]
+fn structs_with_padding_are_copied_whole() {
+    for level in LEVELS {
+        through_driver("structs.c", &["--effort=0"], &[level]);
+    }
+}
+
+#[test]
 fn no_made_up_address_is_emitted() {
     let (folder, path) = (Folder::new(), repository("tests/programs/addresses.c"));
     let ir = folder.run("crout", &[&path, "--effort=0", "-S"]);

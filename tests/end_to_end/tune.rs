@@ -94,3 +94,15 @@ fn bad_plans_are_refused_and_a_failed_tuning_keeps_the_old_one() {
     folder.refusal(&["tune", "never_finite.c", "--kernel=f(in, out)", "-o", "stored.json"]);
     assert_eq!(folder.read("stored.json"), stored.as_bytes());
 }
+
+#[test]
+fn a_stored_plan_for_loops_over_pointers_still_matches() {
+    let (source, plan) =
+        (repository("tests/plans/pointers.c"), repository("tests/plans/format-1-pointers.json"));
+    let kernels = ["--kernel=swapped(in, param) -> out", "--kernel=walked(in, param) -> out"];
+    let target = ["--target=x86_64-linux-gnu", "--cpu=x86-64", "-S"];
+    let output =
+        Folder::new().output("crout", &[&[&source, "--plan", &plan], &kernels[..], &target].concat());
+    assert!(output.status.success());
+    assert_eq!(String::from_utf8(output.stderr).unwrap(), "");
+}

@@ -27,6 +27,7 @@ mod simplify;
 mod special;
 mod stats;
 pub mod tuning;
+pub mod work;
 
 pub use batch::{Batch, differentiate_batch};
 pub use cases::{Code, Program, differentiate_by_cases};

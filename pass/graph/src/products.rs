@@ -121,6 +121,7 @@ pub fn pattern(source: &Kernel, options: &Options) -> Vec<(usize, usize)> {
         let [from, to] = columns
             .get_disjoint_mut([edge.from.index(), edge.to.index()])
             .expect("an edge joins two vertices");
+        crate::work::charge(1 + from.len() / 4096);
         to.union_with(from);
     }
     let rows = columns[linearized.first_output()..].iter().enumerate();

@@ -23,6 +23,29 @@ pub struct Location {
     pub column: u32,
 }
 
+/// The language whose words and remedies a message uses.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Dialect {
+    /// C and C++, and whatever is not known to be one of the others.
+    C,
+    Fortran,
+    Rust,
+}
+
+impl Location {
+    fn dialect(&self) -> Option<Dialect> {
+        match self.file.rsplit_once('.')?.1.to_lowercase().as_str() {
+            "f" | "for" | "ftn" | "fpp" | "f77" | "f90" | "f95" | "f03" | "f08" | "f18" => {
+                Some(Dialect::Fortran)
+            }
+            "rs" => Some(Dialect::Rust),
+            "c" | "cc" | "cpp" | "cxx" | "cu" | "hpp" => Some(Dialect::C),
+            // An included file is in the language of the one that includes it.
+            _ => None,
+        }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Frame {
     pub function: String,
@@ -36,7 +59,12 @@ pub struct Error(Box<Details>);
 struct Details {
     kind: Kind,
     cause: String,
-    remedies: Vec<String>,
+    /// The cause in Fortran's words, where those differ.
+    fortran_cause: Option<String>,
+    /// Each with the one language that it is for, if it does not suit all.
+    remedies: Vec<(Option<Dialect>, String)>,
+    /// That of the kernel, for when no source file tells.
+    dialect: Dialect,
     /// The call chain, innermost first.
     frames: Vec<Frame>,
     /// The place at fault, where that is not the one at which the fault came to light.
@@ -48,7 +76,9 @@ impl Error {
         Self(Box::new(Details {
             kind,
             cause: cause.to_string(),
+            fortran_cause: None,
             remedies: Vec::new(),
+            dialect: Dialect::C,
             frames: Vec::new(),
             culprit: None,
         }))
@@ -74,8 +104,29 @@ impl Error {
     }
 
     pub fn help(mut self, remedy: impl Display) -> Self {
-        self.0.remedies.push(remedy.to_string());
+        self.0.remedies.push((None, remedy.to_string()));
         self
+    }
+
+    /// A remedy that only the users of one language can follow.
+    pub(crate) fn help_in(mut self, dialect: Dialect, remedy: impl Display) -> Self {
+        self.0.remedies.push((Some(dialect), remedy.to_string()));
+        self
+    }
+
+    /// The same cause as a Fortran programmer would put it.
+    pub(crate) fn in_fortran(mut self, cause: impl Display) -> Self {
+        self.0.fortran_cause = Some(cause.to_string());
+        self
+    }
+
+    pub(crate) fn for_kernel_in(mut self, dialect: Dialect) -> Self {
+        self.0.dialect = dialect;
+        self
+    }
+
+    fn dialect(&self) -> Dialect {
+        self.location().and_then(Location::dialect).unwrap_or(self.0.dialect)
     }
 
     /// Adds callers to the chain.
@@ -125,7 +176,9 @@ impl Error {
     /// The message without the place and the word "error" before it, for a host that adds its own.
     pub fn body(&self) -> String {
         const LONGEST_CHAIN: usize = 12;
-        let Details { kind, cause, remedies, frames, .. } = &*self.0;
+        let (Details { kind, cause, fortran_cause, remedies, frames, .. }, dialect) =
+            (&*self.0, self.dialect());
+        let cause = fortran_cause.as_ref().filter(|_| dialect == Dialect::Fortran).unwrap_or(cause);
         let mut lines = vec![match kind {
             Kind::Invalid => cause.clone(),
             Kind::Unsupported => format!("unsupported: {cause}"),
@@ -135,19 +188,21 @@ impl Error {
         let skipped = LONGEST_CHAIN / 2..frames.len().saturating_sub(LONGEST_CHAIN / 2);
         for (depth, frame) in frames.iter().enumerate() {
             let place = frame.location.as_ref().map(|location| format!(" at {location}")).unwrap_or_default();
+            // Fortran compilers add an underscore to the name of an external procedure.
+            let is_fortran = frame.location.as_ref().and_then(Location::dialect).unwrap_or(self.0.dialect)
+                == Dialect::Fortran;
+            let function = frame.function.strip_suffix('_').filter(|_| is_fortran).unwrap_or(&frame.function);
             if !skipped.contains(&depth) {
-                lines.push(format!(
-                    "{} `{}`{place}",
-                    if depth == 0 { "in" } else { "called from" },
-                    frame.function
-                ));
+                lines.push(format!("{} `{function}`{place}", if depth == 0 { "in" } else { "called from" }));
             } else if depth == skipped.start {
                 lines.push(format!("... {} more calls", skipped.len()));
             }
         }
-        lines.extend(remedies.iter().map(|remedy| format!("help: {remedy}")));
+        let suitable = remedies.iter().filter(|(only, _)| only.is_none_or(|only| only == dialect));
+        lines.extend(suitable.map(|(_, remedy)| format!("help: {remedy}")));
         if !frames.is_empty() && self.location().is_none() {
-            lines.push("note: to see source lines here, compile with -g (rustc: -C debuginfo=1)".to_owned());
+            let flag = if dialect == Dialect::Rust { "-C debuginfo=1" } else { "-g" };
+            lines.push(format!("note: to see source lines here, compile with {flag}"));
         }
         lines.join("\n  ")
     }

@@ -1,4 +1,4 @@
-//! Shows how far a long search has come, on a terminal alone.
+//! Tells the user why a compile is taking long.
 
 use std::cell::Cell;
 use std::io::{IsTerminal, Write};
@@ -12,6 +12,18 @@ thread_local! {
     static SHOWN: Cell<Option<u32>> = const { Cell::new(None) };
 }
 
+/// LLVM shows no progress of its own, so this is said in a pipe too.
+pub fn announce_if_large(symbol: &str, steps: usize) {
+    const LARGE: usize = 200_000;
+    if steps > LARGE {
+        _ = writeln!(
+            std::io::stderr(),
+            "crout: note: `{symbol}` comes to {steps} operations, so compiling it will take a while"
+        );
+    }
+}
+
+/// Shows how far a long search has come, on a terminal alone.
 pub fn reporter() -> Option<fn(f64)> {
     let is_capable = std::env::var_os("TERM").is_none_or(|term| term != "dumb");
     (is_capable && std::io::stderr().is_terminal()).then_some(report)

@@ -45,7 +45,7 @@ impl<'ctx> Request<'ctx> {
     }
 
     pub fn attempt<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
-        work().map_err(|error| error.or_at(self.place.clone()))
+        work().map_err(|error| error.or_at(self.place.clone()).for_kernel_in(self.function.dialect()))
     }
 }
 

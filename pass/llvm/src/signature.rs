@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use crout_graph::expr::Scalar;
 
+use crate::error::Dialect;
 use crate::import::{is_descriptor, unsupported_type};
 use crate::ir::{Layout, Shape, Type, Value};
 use crate::spec::{Field, Intent, Returned, Spec, Word};
@@ -134,7 +135,7 @@ impl Signature {
         layout: &Layout,
     ) -> Result<()> {
         let own = &types[argument.parameters.clone()];
-        let misfit = |remedy: &str| {
+        let misfit = || {
             let passed: Vec<String> = own.iter().map(|ty| ty.describe()).collect();
             Error::invalid(format_args!(
                 "the spec does not fit: argument {} is `{}` in the spec, but is passed by value as `{}`",
@@ -142,13 +143,15 @@ impl Signature {
                 argument.word,
                 passed.join(", ")
             ))
-            .help(remedy)
+            .in_fortran(format_args!(
+"the spec does not fit: argument {} is `{}` in the spec, but has the `value` attribute or is a string's length", argument.position, argument.word))
         };
         let leaves: Vec<Option<Scalar>> =
             own.iter().flat_map(|&ty| layout.leaves(ty)).map(|(_, leaf)| leaf.scalar()).collect();
         match (&argument.word, &leaves[..]) {
             (Word::Param, _) if argument.each.is_some_and(|count| count != 1 || leaves.len() != 1) => {
-                Err(misfit("`each` is for one number by value, and `each[N]` for numbers behind a pointer"))
+                Err(misfit()
+                    .help("`each` is for one number by value, and `each[N]` for numbers passed by reference"))
             }
             (Word::Param, _) => Ok(()),
             (Word::Fixed(value), [Some(Scalar::Int(bits))])
@@ -156,11 +159,12 @@ impl Signature {
             {
                 Ok(())
             }
-            (Word::Fixed(_), _) => Err(misfit(
+            (Word::Fixed(_), _) => Err(misfit().help(
                 "`=N` is for an integer that can hold N; anything else that is not differentiated is `param`",
             )),
             (Word::Fields(fields), _) if fields.iter().any(|field| field.intent.is_output()) => {
-                Err(misfit("an output must be behind a pointer, or be the returned value (`-> out`)"))
+                Err(misfit()
+                    .help("an output must be passed by reference, or be the returned value (`-> out`)"))
             }
             (Word::Fields(fields), _) if fields[0].offset.is_some() => Ok(()),
             (Word::Fields(fields), leaves)
@@ -169,18 +173,20 @@ impl Signature {
                 if leaves.len() != fields[0].count() {
                     let word =
                         if leaves.len() == 1 { "in".to_owned() } else { format!("in[{}]", leaves.len()) };
-                    return Err(misfit(&format!("write `{word}`")));
+                    return Err(misfit().help(format_args!("write `{word}`")));
                 }
                 leaves.iter().flatten().try_for_each(|&leaf| self.note_precision(leaf))
             }
             // Some conventions pass small arrays of floats in integer registers.
-            (Word::Fields(fields), _)
-                if !fields[0].extents.is_empty() && !is_whole(function, types, argument.parameters.start) =>
+            (Word::Fields(fields), leaves)
+                if !fields[0].extents.is_empty()
+                    && (!is_whole(function, types, argument.parameters.start)
+                        || leaves == [Some(Scalar::Int(128))]) =>
             {
                 Ok(())
             }
             (Word::Fields(_), _) => {
-                Err(misfit("only floats and doubles can be inputs; write `param` or `=N`"))
+                Err(misfit().help("only floating-point numbers can be inputs; write `param` or `=N`"))
             }
         }
     }
@@ -223,7 +229,8 @@ impl Signature {
                 "the spec does not fit: it has `-> out`, but the function returns `{}`",
                 ty.describe()
             ))
-            .help("only floats and doubles can be outputs; drop `-> out`")),
+            .in_fortran("the spec does not fit: it has `-> out`, but the procedure returns no `real` or `complex` value")
+.help("only floating-point numbers can be outputs; drop `-> out`")),
         }
     }
 
@@ -259,6 +266,7 @@ impl Argument {
 
 pub fn mixed_precision() -> Error {
     Error::unsupported("the inputs and outputs mix `float` and `double`, so the Jacobian has no one type")
+        .in_fortran("the inputs and outputs mix `real(4)` and `real(8)`, so the Jacobian has no one kind")
         .help("give them one type, or pass the odd ones as `param`; inside the kernel the two may mix freely")
 }
 
@@ -322,9 +330,16 @@ fn group(function: Value<'_>, types: &[Type<'_>], first: usize, words: &[Word]) 
     let (stated, passed) = (words.len(), format!("{} ({})", passed.len(), passed.join(", ")));
     match ways.len() {
         1 => Ok(ways.remove(0)),
-        0 => Err(Error::invalid(format_args!("the spec does not fit: it has {stated} arguments, and the function takes {passed}"))
-            .help("write one word for each argument, `param` for any that is not differentiated; `this` and a slice's length count too")),
-        _ => Err(Error::invalid(format_args!("the spec's {stated} arguments can be matched in several ways with the function's {passed}"))
-            .help("write one word for each of these parameters")),
+        0 => Err(Error::invalid(format_args!(
+            "the spec does not fit: it has {stated} arguments, and the function takes {passed}"
+        ))
+        .help("write one word for each argument, `param` for any that is not differentiated")
+        .help_in(Dialect::C, "`this` counts as the first argument of a method")
+        .help_in(Dialect::Rust, "a slice counts as two arguments, its elements and its length")
+        .help_in(Dialect::Fortran, "each `character` argument adds one more at the end, for its length")),
+        _ => Err(Error::invalid(format_args!(
+            "the spec's {stated} arguments can be matched in several ways with the function's {passed}"
+        ))
+        .help("write one word for each of these parameters")),
     }
 }

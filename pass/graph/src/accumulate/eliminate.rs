@@ -70,6 +70,7 @@ impl Matrix {
         let mut entries = std::mem::take(&mut self.entries);
         self.complete(graph, pivot, &mut entries);
         let (row, column) = entries.split_at(entries.partition_point(|&(other, _)| other < pivot));
+        crate::work::charge(row.len() * column.len());
         self.edge_products += row.len() * column.len();
         for &(to, outgoing) in column {
             for &(from, incoming) in row {

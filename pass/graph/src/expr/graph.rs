@@ -6,7 +6,10 @@ use std::ops::{Index, IndexMut};
 use rustc_hash::FxBuildHasher;
 
 use super::{Node, NodeId, Op, Ref, Scalar, Type};
+use crate::work;
 
+/// A side table stands for the pass that fills it, which is quicker for each node than a look-up.
+const NODES_A_UNIT: usize = 8;
 const END: u32 = u32::MAX;
 
 /// The table is chained through the arena, newest node first, so that the plan search can drop
@@ -73,6 +76,8 @@ impl Graph {
 
     #[inline]
     pub fn intern(&mut self, node: Node) -> Ref {
+        // A look-up in a table that outgrows the processor's caches takes several times as long.
+        work::charge(1 + (self.buckets.len() >> 18).min(3));
         let hash = hash(&node);
         self.find_hashed(&node, hash).unwrap_or_else(|| self.push(node, hash)).into()
     }
@@ -203,11 +208,13 @@ pub struct NodeMap<T>(Vec<T>);
 
 impl<T: Clone> NodeMap<T> {
     pub fn new(graph: &Graph, fill: T) -> Self {
+        work::charge(graph.node_count() / NODES_A_UNIT);
         Self(vec![fill; graph.node_count()])
     }
 
     /// Starts over, keeping the allocation.
     pub fn reset(&mut self, graph: &Graph, fill: T) {
+        work::charge(graph.node_count() / NODES_A_UNIT);
         self.0.clear();
         self.0.resize(graph.node_count(), fill);
     }

@@ -183,6 +183,7 @@ fn patterns(linearized: &Linearized, actives: &[Active], columns: usize) -> Vec<
     }
     let mut pass_on = |from: usize, to: usize| {
         let [from, to] = patterns.get_disjoint_mut([from, to]).expect("an edge joins two vertices");
+        crate::work::charge(1 + columns / 4096);
         let grows = !from.is_subset(to);
         to.union_with(from);
         grows

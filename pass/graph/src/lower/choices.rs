@@ -39,7 +39,10 @@ pub(super) fn cycles(draft: Draft, options: &Options) -> f64 {
 fn has_choices(draft: &Draft, options: &Options) -> bool {
     // Trying them takes too long on a graph of more nodes.
     const LARGEST: usize = 12_000;
-    searches(options) && options.machine.vector_bits > 0 && draft.kernel.graph.node_count() <= LARGEST
+    searches(options)
+        && options.machine.vector_bits > 0
+        && draft.kernel.graph.node_count() <= LARGEST
+        && crate::work::may_search()
 }
 
 fn refined_as_usual(draft: Draft, options: &Options) -> Draft {

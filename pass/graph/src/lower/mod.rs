@@ -101,6 +101,7 @@ impl Step {
 
 impl Routine {
     fn new(kernel: Kernel, entry_type: Scalar, steps: Vec<Step>, options: &Options) -> Self {
+        crate::work::add_code(effort_to_compile(&kernel.graph, &steps));
         let Kernel { graph, returned, saved, loops, .. } = kernel;
         let mut routine = Self { graph, entry_type, steps, returned, loops: BTreeMap::new(), saved };
         let rounds = |id: NodeId| match routine.graph[id].op {
@@ -155,6 +156,26 @@ impl Routine {
     pub fn computed(&self) -> impl Iterator<Item = NodeId> + '_ {
         self.steps.iter().filter_map(Step::node)
     }
+}
+
+/// The number of steps, with more for the values that are live across the cuts of a very long routine. Each of those
+/// passes through memory at each cut, which makes LLVM's time quadratic if there are many.
+fn effort_to_compile(graph: &Graph, steps: &[Step]) -> usize {
+    const LONGEST_UNCUT: usize = 50_000;
+    /// A value that stays live for so many steps costs as much as one more.
+    const LIFETIME_OF_A_STEP: usize = 800;
+    if steps.len() <= LONGEST_UNCUT {
+        return steps.len();
+    }
+    let (mut last_seen, mut lifetimes) = (NodeMap::new(graph, None), 0);
+    for (at, step) in steps.iter().enumerate() {
+        for operand in step.reads(graph) {
+            lifetimes +=
+                last_seen[operand.node()].as_mut().map_or(0, |last| at - std::mem::replace(last, at));
+        }
+        step.node().into_iter().for_each(|id| last_seen[id] = Some(at));
+    }
+    steps.len() + lifetimes / LIFETIME_OF_A_STEP
 }
 
 pub(crate) fn lower(linearized: &Linearized, accumulated: &Accumulated, options: &Options) -> Routine {

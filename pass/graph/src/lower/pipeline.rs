@@ -47,6 +47,7 @@ pub(super) fn simulate(
     // The first run fills the queue for the others.
     for end in &mut ends {
         let mut transfers = transfers.iter().peekable();
+        crate::work::charge(2 * steps.len());
         for (at, step) in steps.iter().enumerate() {
             let mut is_deferred = false;
             while let Some(&Transfer { value, kind, .. }) = transfers.next_if(|next| next.before == at) {

@@ -81,6 +81,7 @@ impl Pattern {
 
     /// Returns the neighbours, whose degrees may have changed.
     fn eliminate(&mut self, pivot: Vertex) -> Option<Vec<Vertex>> {
+        crate::work::charge(4 + 2 * self.degree(pivot));
         self.work_left = self.work_left.checked_sub(self.degree(pivot))?;
         let before = std::mem::take(&mut self.predecessors[pivot.index()]);
         let after = std::mem::take(&mut self.successors[pivot.index()]);
@@ -132,6 +133,7 @@ fn reach_counts(
 ) -> Vec<usize> {
     let mut counts = vec![0; count];
     for first in sources.clone().step_by(128) {
+        crate::work::charge(count / 4);
         let mut reached = vec![0u128; count];
         (first..sources.end.min(first + 128)).for_each(|source| reached[source] = 1 << (source - first));
         edges.clone().for_each(|(from, to)| reached[to.index()] |= reached[from.index()]);

@@ -15,6 +15,7 @@ use crate::accumulate::Accumulator;
 use crate::linearize::Linearized;
 use crate::lower::{CostModel, lowered_cycles};
 use crate::tuning::Sweep;
+use crate::work::may_search;
 
 /// Past this much work, the remaining heuristics are skipped.
 const ENOUGH: usize = 20_000_000;
@@ -71,7 +72,7 @@ pub(super) fn search(linearized: &mut Linearized, options: &Options, effort: u8)
 
 /// Sorts by the time after lowering, which knows about packing, ports and spills, and keeps the best plan yet.
 fn rank(scorer: &mut Scorer<'_>, field: &mut [Candidate], champion: &mut Candidate) {
-    for candidate in field.iter_mut().filter(|candidate| candidate.cycles.is_infinite()) {
+    for candidate in field.iter_mut().filter(|candidate| candidate.cycles.is_infinite() && may_search()) {
         candidate.cycles = scorer.cycles(candidate);
     }
     field.sort_by(|a, b| a.cycles.total_cmp(&b.cycles));
@@ -87,7 +88,7 @@ fn rechunk(scorer: &mut Scorer<'_>, best: &mut Candidate) {
     if !scorer.linearized.seedings.is_empty() || scorer.least_work > MOST_WORK {
         return;
     }
-    for chunking in best.chunking.alternatives().filter(|chunking| chunking.size > 1) {
+    for chunking in best.chunking.alternatives().filter(|chunking| chunking.size > 1 && may_search()) {
         let mut rival = Candidate { chunking, cycles: f64::INFINITY, ..best.clone() };
         scorer.score(&mut rival);
         if rival.cost < best.cost {
@@ -197,7 +198,7 @@ fn starting_plans(scorer: &mut Scorer<'_>, effort: u8, enough: usize) -> Vec<Can
     for (pre_eliminate, heuristic) in
         [true, false].into_iter().flat_map(|pre| Order::ALL.map(|order| (pre, order)))
     {
-        if scorer.spent > enough && !pre_eliminate {
+        if scorer.spent > enough && !pre_eliminate || !may_search() && best.iter().any(Option::is_some) {
             break;
         }
         let Some(order) =
@@ -208,7 +209,7 @@ fn starting_plans(scorer: &mut Scorer<'_>, effort: u8, enough: usize) -> Vec<Can
         for (&(direction, lanes), best) in kinds.iter().zip(&mut best) {
             let sweeps = lanes > 1 || is_seeded;
             for &cut in if sweeps { &cuts[..] } else { &[0] } {
-                if scorer.spent > enough && sweeps && best.is_some() {
+                if (scorer.spent > enough || !may_search()) && sweeps && best.is_some() {
                     break;
                 }
                 let mut swept = vec![false; scorer.linearized.vertex_count()];
@@ -253,7 +254,7 @@ fn anneal(
     const HOTTEST: f64 = 0.35;
     let mut current = best.clone();
     let start = scorer.spent;
-    while scorer.spent - start < budget {
+    while scorer.spent - start < budget && may_search() {
         let mut next = perturb(&current, structure, moves, rng);
         scorer.score(&mut next);
         let temperature = HOTTEST * (1.0 - (scorer.spent - start) as f64 / budget as f64).max(0.0);

@@ -4,6 +4,7 @@ use crout_graph::expr::{Conversion, Function, IntOp, IntTest, Node, NodeId, Op, 
 
 use super::facts::Fact;
 use super::{Datum, Evaluator, with_stack};
+use crate::error::Dialect;
 use crate::{Error, Result};
 
 /// How many levels of masks are looked through.
@@ -197,11 +198,8 @@ impl Evaluator<'_, '_> {
 
     /// A float that was copied in pieces, each of which was then chosen at run time by itself.
     fn reassembled(&mut self, value: Ref) -> Option<Ref> {
-        // This may be tried for many words, so it counts as work; the next instruction tests the limit.
-        self.steps += 8;
         let bits = self.graph.scalar(value).bits();
-        let may_go_on = self.steps <= self.setting.limits.max_steps;
-        for width in [32, 16, 8].into_iter().filter(|&width| width < bits && may_go_on) {
+        for width in [32, 16, 8].into_iter().filter(|&width| width < bits) {
             let pieces: Vec<Ref> =
                 (0..bits / width).map(|at| self.field(value, at * width, width, DEEPEST)).collect();
             let parts = |this: &Self, pieces: &[Ref]| {
@@ -298,7 +296,15 @@ impl Evaluator<'_, '_> {
         let made_at = cone.into_iter().find_map(|id| self.origins.get(&id));
         let place =
             made_at.and_then(|(instruction, function)| instruction.frames(*function).remove(0).location);
-        let error = error.help("use floating-point operations such as `frexp`, `ldexp` or `sqrt`; of the bits, only the sign may be changed");
+        let advice = |functions: &str| {
+            format!(
+                "use floating-point operations such as {functions} or `sqrt`; of the bits, only the sign may be changed"
+            )
+        };
+        let error = error
+            .help_in(Dialect::C, advice("`frexp`, `ldexp`"))
+            .help_in(Dialect::Rust, advice("`log2`, `powi`"))
+            .help_in(Dialect::Fortran, advice("`fraction`, `exponent`, `scale`"));
         match place {
             Some(place) => error.blaming(place),
             None => error,

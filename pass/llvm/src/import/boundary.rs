@@ -9,6 +9,7 @@ use super::access::{int_of, words};
 use super::calls::regroup;
 
 use super::memory::{Cell, Content, Object, ObjectId, Origin, Provenance, Region, Window};
+use super::places::subscripts;
 use super::{Datum, Evaluator, Path};
 
 use crate::signature::{Argument, Signature};
@@ -131,7 +132,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                 .any(|other| other.offset < end(offset, count) && offset < end(other.offset, other.count))
             {
                 return Err(Error::invalid(format_args!("the fields of {} overlap", argument.describe()))
-                    .help("offsets are in bytes, as `offsetof` gives them"));
+                    .help("offsets are in bytes from the start of the argument"));
             }
             regions.push(Region {
                 offset,
@@ -173,6 +174,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             regions,
             array: in_batch,
             description: argument.describe(),
+            extents: array.map(|field| field.extents.clone()).unwrap_or_default(),
             fixed,
             private: copied_size.is_some(),
             ..Window::default()
@@ -223,7 +225,13 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         let (precision, element) = (self.precision, self.precision.bytes());
         for region in regions {
             let end = region.offset as u64 + region.count as u64 * element;
-            if end > size || is_pair && end != size {
+            // An integer register may be filled only in part.
+            let slack = if self.setting.layout.leaves(types[0])[0].1.scalar().is_some_and(Scalar::is_float) {
+                0
+            } else {
+                4
+            };
+            if end > size || is_pair && end + slack < size {
                 return Err(too_small(argument, size));
             }
             for (column, offset) in (region.first_column.unwrap_or(0)..)
@@ -245,6 +253,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         let window = self.objects.window(object).expect("an array is the caller's");
         let (regions, description, element) =
             (window.regions.clone(), window.description.clone(), self.precision.bytes());
+        let extents = window.extents.clone();
         let is_lent = window.is_lent;
         for region in regions.into_iter().filter(|region| region.is_output) {
             for index in 0..region.count {
@@ -252,7 +261,12 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                 let offset = region.offset + (index as u64 * element) as i64;
                 let slices = self.slices(object, offset, element);
                 let unwritten = |what: &str, remedy: &str| {
-                    Error::invalid(format_args!("element {index} of {description} {what}")).help(remedy)
+                    Error::invalid(format_args!("element {index} of {description} {what}"))
+                        .in_fortran(format_args!(
+                            "element {} of {description} {what}",
+                            subscripts(index as i64, &extents)
+                        ))
+                        .help(remedy)
                 };
                 let is_input = region.first_column.is_some();
                 if !is_input && !is_lent && slices.iter().any(|(_, cell)| cell.written == Path::NEVER) {
@@ -319,6 +333,10 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             for low in
                 (0..scalar.bits() / width).map(|at| at * width).filter(|_| returned != Returned::Passive)
             {
+                // What the spec leaves over in the last integer register is padding.
+                if low > 0 && returned == Returned::Outputs(Some(outputs.len() - first_output)) {
+                    break;
+                }
                 let part = self.bit_field(&datum, low, width);
                 outputs.push(
                     self.float_node(&part)?

@@ -17,8 +17,9 @@ use super::places::Place;
 use super::services::{Service, service};
 use super::{Datum, Evaluator, Path};
 use crate::block::Mark;
+use crate::error::Dialect;
 use crate::ir::{Type, Value};
-use crate::names::demangle;
+use crate::names::{demangle, source_name};
 use crate::{Error, Kind, Result};
 
 /// How calls to a function are evaluated.
@@ -77,7 +78,10 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         let Some(functions) = places.iter().map(function_at).collect::<Option<Vec<_>>>() else {
             return self.call_foreign(call, pointer, arguments)?.map_err(|exposure| {
                 exposure.refusal("this is a call through a pointer that is known only at run time, such as a virtual call on a `param`")
-                    .help("choose the function or the object's class inside the kernel, or make it a template argument")
+                    .in_fortran(exposure.cause("this calls a dummy procedure, a procedure pointer or a type-bound procedure that is known only at run time"))
+                    .help_in(Dialect::C, "choose the function or the object's class inside the kernel, or make it a template argument")
+                    .help_in(Dialect::Rust, "choose the function or the object's type inside the kernel, or make it a generic argument")
+                    .help_in(Dialect::Fortran, "differentiate a small routine that calls this one with the actual procedure or type")
                     .help("or put the call in a function of its own, and give that a rule")
             });
         };
@@ -258,7 +262,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         if let Some(odd) = leaves.find(|leaf| leaf.scalar().is_none()) {
             return Err(super::unsupported_type(odd));
         }
-        let name = demangle(&function.name());
+        let name = source_name(self.setting.module, function);
         if name.starts_with("__cxa_guard") {
             return Err(Error::unsupported("a local `static` that is initialised at run time")
                 .help("make it `constexpr`, or move it out of the function"));
@@ -281,7 +285,9 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             None if !function.is_declaration() && function.is_overridable() => replaceable(exposure.refusal(&is_weak(&name)), &name),
             None => exposure.refusal(&format!("`{name}` has no body in the input"))
                 .help(format_args!("give the driver the file that defines `{name}` as another input, or define it in this one"))
-                .help(format_args!("or supply its Jacobian, with CROUT_RULE or --rule {name}=JACOBIAN"))
+                .help_in(Dialect::C, format_args!("or supply its Jacobian, with CROUT_RULE or --rule {name}=JACOBIAN"))
+                .help_in(Dialect::Rust, format_args!("or supply its Jacobian, with --rule {name}=JACOBIAN"))
+                .help_in(Dialect::Fortran, format_args!("or supply its Jacobian, with --rule '{name}(SPEC)=JACOBIAN'"))
                 .help("if it only prints or counts, move the call out of the kernel"),
         })
     }
@@ -293,9 +299,11 @@ pub fn is_weak(name: &str) -> String {
 
 /// Adds the remedies for a weak definition.
 pub fn replaceable(error: Error, name: &str) -> Error {
-    error.help(format_args!(
-        "give the driver the file with the definition of `{name}` that replaces it, as another input"
-    ))
+    error
+        .help(format_args!(
+            "give the driver the file with the definition of `{name}` that replaces it, as another input"
+        ))
+        .help("if nothing replaces it, say so with --trust-weak")
 }
 
 /// Takes the next scalars and gives them the shape of a type.

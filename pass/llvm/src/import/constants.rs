@@ -74,9 +74,19 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         }
     }
 
+    fn describe(&self, global: Value<'ctx>) -> String {
+        let symbol = global.name();
+        let is_common = self.setting.is_fortran && global.linkage() == LLVMLinkage::LLVMCommonLinkage;
+        match symbol.strip_suffix('_').filter(|_| is_common) {
+            Some("__BLNK_") => "the blank common block".to_owned(),
+            Some(name) => format!("the common block `/{name}/`"),
+            None => format!("`{}`", demangle(&symbol)),
+        }
+    }
+
     /// A global as a pointer that is known only at run time.
     fn linked_address(&mut self, global: Value<'ctx>) -> Result<Datum> {
-        let (address, description) = (self.symbol(global)?, format!("`{}`", demangle(&global.name())));
+        let (address, description) = (self.symbol(global)?, self.describe(global));
         // An alias may be another name for any variable that the kernel uses.
         let reach = if global.kind() == LLVMGlobalAliasValueKind { Reach::Anywhere } else { Reach::Own };
         let window = Window { base: Some(address), description, reach, ..Window::default() };
@@ -104,7 +114,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             let origin = match definition.initializer().filter(|_| is_settled) {
                 Some(initializer) => Origin::Constant(initializer),
                 None => Origin::Caller(Box::new(Window {
-                    description: format!("`{}`", demangle(&global.name())),
+                    description: self.describe(global),
                     ..Window::default()
                 })),
             };

@@ -188,12 +188,11 @@ impl<'ctx> Evaluator<'_, 'ctx> {
 
     /// An error at the instruction under way, to be reported later or not at all.
     pub(super) fn here(&self, error: Error) -> Error {
-        error.within(
-            self.calls
-                .iter()
-                .rev()
-                .flat_map(|&instruction| instruction.frames(instruction.block().function())),
-        )
+        error.within(self.calls.iter().rev().flat_map(|&under_way| match under_way.opcode() {
+            Some(_) => under_way.frames(under_way.block().function()),
+            // A function that has not reached its first instruction.
+            None => vec![under_way.definition()],
+        }))
     }
 
     fn run_block(

@@ -10,6 +10,7 @@ use super::calls::regroup;
 use super::memory::{Cell, Content, ObjectId, Origin, Provenance, Reach, Window};
 use super::services::is_allocator;
 use super::{Datum, Evaluator};
+use crate::error::Dialect;
 use crate::ir::{Type, Value};
 use crate::names::demangle;
 use crate::{Error, Result};
@@ -280,15 +281,22 @@ impl<'ctx> Evaluator<'_, 'ctx> {
 
 impl Exposure {
     /// `subject` says which callee this is, and why it cannot be followed.
-    pub fn refusal(&self, subject: &str) -> Error {
+    pub fn cause(&self, subject: &str) -> String {
         match self {
-            Self::Argument => Error::unsupported(format_args!(
-                "{subject}, and it receives a value that depends on the inputs"
-            )),
-            Self::Memory(place) => Error::unsupported(format_args!(
+            Self::Argument => format!("{subject}, and it receives a value that depends on the inputs"),
+            Self::Memory(place) => format!(
                 "{subject}, and it could read {place}, which holds a value that depends on the inputs"
-            ))
-            .help("if it reads nothing but its arguments, declare it `__attribute__((const))`"),
+            ),
+        }
+    }
+
+    pub fn refusal(&self, subject: &str) -> Error {
+        let error = Error::unsupported(self.cause(subject));
+        match self {
+            Self::Argument => error,
+            Self::Memory(_) => error
+            .help("if it does not read that, make the call before the value is stored there, or keep the value in a local")
+            .help_in(Dialect::C, "if it reads nothing but its arguments, declare it `__attribute__((const))`"),
         }
     }
 }

@@ -108,5 +108,6 @@ impl<'ctx> Evaluator<'_, 'ctx> {
 
 fn not_own() -> Error {
     Error::unsupported("freeing or resizing memory that the caller allocated")
+        .in_fortran("deallocating or reallocating an array that the caller allocated")
         .help("move that out of the kernel")
 }

@@ -69,6 +69,8 @@ pub struct Window {
     pub staged_for: Option<usize>,
     /// For messages.
     pub description: String,
+    /// For messages too: the shape that the spec gives it.
+    pub extents: Vec<usize>,
     /// The integer that the spec says is here.
     pub fixed: Option<i64>,
     /// The callee's own copy, so writes are not seen outside.

@@ -63,6 +63,7 @@ pub use maths::intrinsic_name;
 pub use smooth::SMOOTH_FUNCTIONS;
 pub use tactics::ASSEMBLY;
 
+use crate::error::Dialect;
 use crate::function::Extra;
 use crate::ir::{Layout, Type, Value};
 use crate::limits::Limits;
@@ -76,6 +77,9 @@ use memory::{Memory, ObjectId, Objects};
 use paths::{Path, Paths};
 use tactics::Tactics;
 
+/// Evaluating an instruction takes about as long as looking up so many nodes.
+const UNITS_A_STEP: usize = 5;
+
 /// What the evaluation of one kernel works from.
 pub struct Setting<'a, 'ctx> {
     pub module: &'a Module<'ctx>,
@@ -84,6 +88,8 @@ pub struct Setting<'a, 'ctx> {
     pub limits: &'a Limits,
     pub is_strict: bool,
     pub is_fortran: bool,
+    /// Whether the input's weak definitions are the ones that the program runs.
+    pub trusts_weak: bool,
     /// Whether to attribute each node to its source line.
     pub traces_lines: bool,
     pub rules: &'a [Rule<'ctx>],
@@ -93,7 +99,7 @@ pub struct Setting<'a, 'ctx> {
 impl Setting<'_, '_> {
     /// Whether the program may run with another definition of a global than the input's.
     fn may_be_replaced(&self, global: Value<'_>) -> bool {
-        !global.is_declaration() && global.is_overridable()
+        !self.trusts_weak && !global.is_declaration() && global.is_overridable()
     }
 }
 
@@ -101,6 +107,8 @@ pub struct Imported<'ctx> {
     pub kernel: Kernel,
     /// The kernel before its made-up addresses were removed, if it had any.
     unsealed: Option<Kernel>,
+    /// The instructions of the functions that were entered, each counted once.
+    pub source_size: usize,
     /// The globals that `Op::Symbol` numbers.
     pub symbols: Vec<Value<'ctx>>,
     /// The calls that `Op::Foreign` numbers.
@@ -150,12 +158,21 @@ pub fn import<'ctx>(setting: &Setting<'_, 'ctx>, subject: Subject<'_>) -> Result
         seen.extend(evaluator.precisions_seen);
         let error = match result {
             Ok(kernel) if fits => {
-                let Evaluator { symbols, foreign, rules_used: rules, lines, objects, .. } = evaluator;
+                let Evaluator { symbols, foreign, rules_used: rules, lines, objects, bodies, .. } = evaluator;
+                let source_size = bodies.values().map(|body| body.slots.len()).sum();
                 let (kernel, unsealed) = match addresses::seal(&kernel, &objects)? {
                     Some(sealed) => (sealed, Some(kernel)),
                     None => (kernel, None),
                 };
-                return Ok(Imported { kernel, unsealed, symbols, foreign, rules, lines: lines.list });
+                return Ok(Imported {
+                    kernel,
+                    unsealed,
+                    source_size,
+                    symbols,
+                    foreign,
+                    rules,
+                    lines: lines.list,
+                });
             }
             Ok(_) => crate::signature::mixed_precision(),
             Err(error) if error.kind() == crate::Kind::Limit => return Err(error),
@@ -168,7 +185,9 @@ pub fn import<'ctx>(setting: &Setting<'_, 'ctx>, subject: Subject<'_>) -> Result
     }
     let (_, error) = furthest.expect("a precision was tried");
     Err(if seen.len() > 1 {
-        error.help("the inputs and outputs are used as both `float` and `double`; they must have one type")
+        error.help(
+            "the inputs and outputs are used in both single and double precision; they must have one type",
+        )
     } else {
         error
     })
@@ -180,9 +199,8 @@ fn evaluate<'a, 'ctx>(
     subject: Subject<'_>,
     precision: Scalar,
 ) -> (Evaluator<'a, 'ctx>, Result<Kernel>) {
-    let mut tactics = Tactics::default();
-    loop {
-        let mut evaluator = Evaluator::new(setting, precision, tactics);
+    let mut evaluator = Evaluator::new(setting, precision, Tactics::default());
+    let attempts = || loop {
         let result = match subject {
             Subject::Kernel { signature, batch, is_second_order } => {
                 (evaluator.batch, evaluator.is_second_order) = (batch.to_vec(), is_second_order);
@@ -191,11 +209,15 @@ fn evaluate<'a, 'ctx>(
             Subject::Block { live_ins, overlap, .. } => evaluator.run_marked_block(live_ins, overlap),
         };
         match result.map_err(|error| evaluator.revise(error)) {
-            Ok(kernel) => return (evaluator, Ok(kernel)),
-            Err(Ok(revised)) => tactics = revised,
-            Err(Err(error)) => return (evaluator, Err(error)),
+            Ok(kernel) => return Ok(kernel),
+            Err(Ok(revised)) => evaluator = Evaluator::new(setting, precision, revised),
+            Err(Err(error)) => return Err(error),
         }
-    }
+    };
+    // The budget runs out in the middle of an instruction, which is where to report it.
+    let result = setting.limits.metered_import(attempts);
+    let result = result.unwrap_or_else(|exhausted| Err(evaluator.here(exhausted)));
+    (evaluator, result)
 }
 
 pub fn unsupported_type(ty: Type<'_>) -> Error {
@@ -205,8 +227,16 @@ pub fn unsupported_type(ty: Type<'_>) -> Error {
         "half" | "bfloat" => " (half precision)",
         _ => "",
     };
+    let kinds = [("half", 2), ("bfloat", 3), ("x86_fp80", 10), ("fp128", 16), ("ppc_fp128", 16)];
+    let kind = kinds
+        .iter()
+        .find(|kind| kind.0 == name)
+        .map_or(format!("`{name}`"), |kind| format!("`real({})`", kind.1));
     Error::unsupported(format_args!("the type `{name}`{known_as}"))
-        .help("use `float` or `double`, and integers of at most 128 bits")
+        .in_fortran(format_args!("the type {kind}"))
+        .help_in(Dialect::C, "use `float` or `double`, and integers of at most 128 bits")
+        .help_in(Dialect::Rust, "use `f32` or `f64`")
+        .help_in(Dialect::Fortran, "use `real(4)` or `real(8)`")
 }
 
 /// What differs from one run-time path to another.
@@ -353,6 +383,7 @@ impl<'a, 'ctx> Evaluator<'a, 'ctx> {
     #[inline]
     fn charge(&mut self, steps: u64) -> Result<()> {
         let limits = self.setting.limits;
+        crout_graph::work::charge(UNITS_A_STEP * steps.min(limits.max_steps).min(1 << 20) as usize);
         self.steps = self.steps.saturating_add(steps);
         if self.steps > limits.max_steps {
             let cause = format_args!(

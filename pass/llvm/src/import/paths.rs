@@ -5,10 +5,14 @@
 //! the top variable, which makes extending a path a constant-time step.
 
 use crout_graph::expr::{Graph, NodeId, Op, Ref};
+use crout_graph::work;
 use rustc_hash::FxHashMap;
 
 use super::cases::Cases;
 use super::with_stack;
+
+/// Each takes several look-ups in tables that soon outgrow the cache.
+const UNITS_A_DECISION: usize = 8;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Path(u32);
@@ -73,6 +77,7 @@ impl Paths {
         if let Some(&known) = self.choices.get(&key) {
             return known;
         }
+        work::charge(UNITS_A_DECISION);
         let test = self.top(&key);
         let [if_true, if_false] = [true, false].map(|outcome| {
             let [a, b, c] = key.map(|path| self.given(path, test, outcome));
@@ -94,6 +99,7 @@ impl Paths {
         if let Some(&known) = self.simplified.get(&[path, within]) {
             return known;
         }
+        work::charge(UNITS_A_DECISION);
         let test = self.top(&[path, within]);
         let [yes, no] =
             [true, false].map(|outcome| [path, within].map(|path| self.given(path, test, outcome)));

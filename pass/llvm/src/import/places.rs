@@ -169,23 +169,47 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                     let index = if place.offset < 0 { place.offset } else { place.offset + size as i64 - 1 }
                         .div_euclid(element);
                     Error::invalid(format_args!(
-                        "this reaches element {index} of {}, outside the size that the spec gives",
-                        window.description
-                    ))
-                    .help(if size > element as u64 && self.precision == Scalar::F32 {
-                        "correct the size in the spec; inputs and outputs cannot mix `float` and `double`"
-                    } else {
-                        "correct the size in the spec"
-                    })
+                    "this reaches element {index} of {}, outside the size that the spec gives",
+                    window.description
+                ))
+                .in_fortran(format_args!(
+                    "this reaches element {} of {}, outside the size that the spec gives",
+                    subscripts(index, &window.extents),
+                    window.description
+                ))
+                .help(if size > element as u64 && self.precision == Scalar::F32 {
+                    "correct the size in the spec; inputs and outputs cannot mix single and double precision"
+                } else {
+                    "correct the size in the spec"
+                })
                 }
                 _ => Error::invalid(format_args!(
                     "this reaches {size} bytes at offset {} of an object of {end} bytes",
                     place.offset
+                ))
+                .in_fortran(format_args!(
+                    "this reaches element {} of an array of {}",
+                    place.offset.div_euclid(size.max(1) as i64) + 1,
+                    end / size.max(1)
                 )),
             };
         if !self.has_open_loop {
             return error;
         }
         error.help(super::tactics::ASSEMBLY)
+    }
+}
+
+/// An element's place in storage order, as Fortran counts: from 1, with the first subscript running fastest.
+pub fn subscripts(index: i64, extents: &[usize]) -> String {
+    let (mut rest, mut subscripts) = (index, Vec::new());
+    for &extent in extents.iter().take(extents.len().saturating_sub(1)) {
+        subscripts.push((rest.rem_euclid(extent as i64) + 1).to_string());
+        rest = rest.div_euclid(extent as i64);
+    }
+    if subscripts.is_empty() {
+        (rest + 1).to_string()
+    } else {
+        format!("({}, {})", subscripts.join(", "), rest + 1)
     }
 }

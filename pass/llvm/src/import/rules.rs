@@ -10,8 +10,9 @@ use super::effects::RULE_SLOTS;
 use super::foreign::Foreign;
 use super::memory::{Cell, Content};
 use super::{Datum, Evaluator};
+use crate::error::Dialect;
 use crate::ir::{Type, Value};
-use crate::names::demangle;
+use crate::names::source_name;
 use crate::rule::{Convention, Rule};
 use crate::signature::Argument;
 use crate::spec::{Returned, Word};
@@ -37,7 +38,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         if !types.eq((0..arguments.len()).map(|at| call.operand(at).ty())) {
             return Err(Error::invalid(format_args!(
                 "this call does not match the declaration of `{}`",
-                demangle(&rule.callee.name())
+                source_name(self.setting.module, rule.callee)
             )));
         }
         let ty = self.rule_precision(rule, arguments)?;
@@ -79,7 +80,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         if let Err(exposure) = self.prepare_call(Some(rule.callee), &passive)? {
             let subject = format!(
                 "`{}` is covered by its rule only for the inputs in that rule's spec",
-                demangle(&rule.callee.name())
+                source_name(self.setting.module, rule.callee)
             );
             return Err(exposure.refusal(&subject).help(
                 "name every input in the rule's spec, as in --rule 'f(in[3], param, out[2])=f_jacobian'",
@@ -176,13 +177,12 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         ty: Scalar,
     ) -> Result<Vec<Ref>> {
         let Some(hessian) = rule.hessian else {
-            let name = demangle(&rule.callee.name());
+            let name = source_name(self.setting.module, rule.callee);
             return Err(Error::unsupported(format_args!(
                 "the rule for `{name}` has no second derivatives, which a Hessian needs"
             ))
-            .help(format_args!(
-                "supply them with CROUT_RULE_WITH_HESSIAN or --rule {name}=JACOBIAN,HESSIAN"
-            )));
+            .help(format_args!("supply them with --rule {name}=JACOBIAN,HESSIAN"))
+            .help_in(Dialect::C, "or with CROUT_RULE_WITH_HESSIAN"));
         };
         if hessian.parameters().len() == passed.len() {
             let curvature = self.call_with(hessian, arrays, passed)?;

@@ -6,8 +6,8 @@ use llvm_sys::debuginfo::*;
 use llvm_sys::prelude::LLVMMetadataRef;
 
 use super::{Value, text};
-use crate::error::{Frame, Location};
-use crate::names::demangle;
+use crate::error::{Dialect, Frame, Location};
+use crate::names::{demangle, is_rust_symbol};
 
 unsafe extern "C" {
     fn crout_location_function(location: LLVMMetadataRef, length: *mut usize) -> *const c_char;
@@ -39,6 +39,16 @@ impl Value<'_> {
             None => frames.push(function.definition()),
         }
         frames
+    }
+
+    /// Of a function: the language that its symbol suggests.
+    pub(crate) fn dialect(self) -> Dialect {
+        match self.name() {
+            symbol if is_rust_symbol(&symbol) => Dialect::Rust,
+            symbol if symbol.starts_with("_Q") || symbol.contains("_MOD_") => Dialect::Fortran,
+            symbol if symbol.ends_with('_') && !symbol.starts_with('_') => Dialect::Fortran,
+            _ => Dialect::C,
+        }
     }
 
     /// Where a function is defined.

@@ -56,17 +56,20 @@ impl<'ctx> Pipeline<'_, 'ctx> {
                 processor,
                 machine: options.machine,
             };
-            let program = crout_graph::differentiate_by_cases(&imported.kernel, options);
-            Blueprint {
+            let differentiate = || Ok(crout_graph::differentiate_by_cases(&imported.kernel, options));
+            let program = (self.options.limits)
+                .metered_design((&target.symbol, imported.source_size), options.strategy, differentiate)
+                .map_err(|error| error.or_at(outline.place().remove(0)))?;
+            Ok::<_, Error>(Blueprint {
                 target,
                 role: Role::Block,
                 program,
                 symbols: imported.symbols.clone(),
                 foreign: imported.foreign.clone(),
-            }
+            })
         };
-        let general = general.map(|general| blueprint(&general, ".overlapping", &quickly));
-        let code = blueprint(&usual, "", &options);
+        let general = general.map(|general| blueprint(&general, ".overlapping", &quickly)).transpose()?;
+        let code = blueprint(&usual, "", &options)?;
         Ok(Design { usual: code, general, handler, kernel: usual.kernel, rules: usual.rules, warning })
     }
 

@@ -22,6 +22,7 @@ use crate::names::is_fortran;
 use crate::request::Request;
 use crate::signature::Signature;
 use crate::spec::Intent;
+use crate::target::Processor;
 use crate::{Error, Result};
 
 pub struct Design<'ctx> {
@@ -105,16 +106,31 @@ pub struct Job<'a, 'ctx> {
 
 impl<'ctx> Pipeline<'_, 'ctx> {
     pub(super) fn design_function(&self, job: &Job<'_, 'ctx>, product: Product) -> Result<Design<'ctx>> {
-        if product == Product::Element {
-            return self.design_element(job);
-        }
-        let &Job { name, signature, choices, .. } = job;
-        let original = job.request.function;
+        let (&Job { name, choices, .. }, original) = (job, job.request.function);
         let mut function = Function::new(product, name, choices, is_fortran(self.module, original));
         let (processor, mut options) = self.target(original, function.layout)?;
         options.vector_calls &= !choices.no_vector_math;
         options.series &= !choices.no_vector_math;
+        let (limits, symbol) = (&self.options.limits, function.symbol.clone());
+        let subject = (symbol.as_str(), job.imported.source_size);
+        if product == Product::Element {
+            return limits.metered_design(subject, options.strategy, || self.design_element(job));
+        }
         self.replay(&mut function, job.imported, &processor, &mut options);
+        limits.metered_design(subject, options.strategy, || {
+            self.differentiate(job, function, processor, options)
+        })
+    }
+
+    fn differentiate(
+        &self,
+        job: &Job<'_, 'ctx>,
+        mut function: Function,
+        processor: Processor,
+        options: crout_graph::Options,
+    ) -> Result<Design<'ctx>> {
+        let (&Job { name, signature, choices, .. }, original, product) =
+            (job, job.request.function, function.product);
         function.missing_here = job.keeps_existing.then(|| processor.missing_here()).flatten();
         if product == Product::Batch {
             function.extras = batch_extras(original, signature, choices.is_strided(), &self.layout);

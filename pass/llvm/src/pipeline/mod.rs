@@ -112,8 +112,11 @@ pub(crate) fn explain(
     pipeline.find_rules(&requests, true)?;
     let explain = |name: String, source, choices: &Choices, imported: Imported<'_>| {
         let layout = choices.layout(Product::Jacobian, names::is_fortran(module, source));
+        let target = pipeline.target(source, layout)?.1;
+        let explain = || Ok(crout_graph::explain::explain(&imported.kernel, &target));
         let explanation =
-            crout_graph::explain::explain(&imported.kernel, &pipeline.target(source, layout)?.1);
+            options.limits.metered_design((&name, imported.source_size), target.strategy, explain);
+        let explanation = explanation.map_err(|error| error.or_at(source.definition()))?;
         Ok::<_, Error>(Explained { name, notes: Vec::new(), explanation, lines: imported.lines })
     };
     let kernels = requests.iter().map(|request| {
@@ -238,6 +241,7 @@ impl<'a, 'ctx> Pipeline<'a, 'ctx> {
                 limits,
                 is_strict,
                 is_fortran,
+                trusts_weak: options.trust_weak,
                 traces_lines: *traces_lines,
                 rules,
                 library,

@@ -9,6 +9,7 @@ use crate::lower::cost::instruction_cost;
 impl Packer<'_> {
     /// The instructions saved by the packs from `first` on.
     pub(super) fn gain(&self, first: usize) -> f64 {
+        crate::work::charge(10 * (self.packs.len() - first));
         let (mut gain, mut seen) = (0.0, FxHashSet::default());
         let mut needed_as_scalar: FxHashSet<NodeId> = FxHashSet::default();
         for pack in &self.packs[first..] {

@@ -192,6 +192,7 @@ impl<'a> Packer<'a> {
                 && self.graph[id].op == self.graph[pack[0]].op
                 && !pack[..lane].contains(&id)
         };
+        crate::work::charge(4);
         if self.allowance > 0 && pack.iter().enumerate().all(alike) {
             pack.iter().for_each(|&id| self.homes[id] = Some(self.packs.len()));
             self.packs.push(pack);

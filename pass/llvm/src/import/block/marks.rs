@@ -162,6 +162,7 @@ impl<'ctx> Evaluator<'_, 'ctx> {
             let datum = self.load_scalar(&element, crate::import::access::int_of(size), false)?;
             let too_early = |what: &str| {
                 Error::invalid(format_args!("element {index} of this output {what}"))
+                    .in_fortran(format_args!("element {} of this output {what}", index + 1))
                     .help("put crout_output after the code that computes it")
             };
             let value = self.float_node(&datum)?.ok_or_else(|| too_early("is uninitialised at its mark"))?;

@@ -1,6 +1,7 @@
 //! Moves a loop's body into a graph of its own. What is the same in every round stays outside.
 
 use std::collections::BTreeSet;
+use std::rc::Rc;
 
 use crout_graph::expr::{Graph, Node, NodeId, Op, Ref, Scalar};
 use crout_graph::{Guard, Kernel};
@@ -17,7 +18,7 @@ impl Evaluator<'_, '_> {
         returned: &[Ref],
     ) -> (Kernel, Vec<Ref>) {
         let (mut graph, mut image) = (Graph::default(), FxHashMap::<NodeId, Ref>::default());
-        let mut operands = Vec::new();
+        let (mut operands, mut loops) = (Vec::new(), Vec::new());
         let mut add_operand = |graph: &mut Graph, ty, operand: Ref| {
             operands.push(operand);
             graph.node(Op::Variable(operands.len() as u32 - 1), ty, &[])
@@ -38,6 +39,11 @@ impl Evaluator<'_, '_> {
                 match (node.op, node.args.map(|arg| translate(&image, arg))) {
                     (Op::Select, [a, b, c]) => graph.select(a, b, c),
                     (Op::And, [a, b, _]) => graph.and(a, b),
+                    // The evaluator's list also holds the loops of evaluations that were discarded.
+                    (Op::Loop(number), args) => {
+                        loops.push(Rc::clone(&self.loops[number as usize]));
+                        graph.intern(Node { op: Op::Loop(loops.len() as u32 - 1), args, ..node })
+                    }
                     (_, args) => graph.intern(Node { args, ..node }),
                 }
             } else if self.graph.is_constant(id.into()) {
@@ -54,7 +60,7 @@ impl Evaluator<'_, '_> {
                 .map(|guard| Guard { when: translate(&image, guard.when), ..*guard })
                 .collect(),
             returned: returned.iter().map(|&value| translate(&image, value)).collect(),
-            loops: self.loops.clone(),
+            loops,
             ..Kernel::pure(graph, self.precision, 0, Vec::new())
         };
         (body, operands)

@@ -88,6 +88,8 @@ impl<'ctx> Evaluator<'_, 'ctx> {
         carried: &mut Carried<'ctx>,
         key: LoopKey,
     ) -> Result<Option<Round>> {
+        // Setting a round up and taking it apart is as much work as many instructions.
+        crout_graph::work::charge(400);
         let firsts = self.first_values(carried)?;
         let (guards, loads) = (self.guards.len(), self.load_log.len());
         let touched = Vec::from_iter(self.block.iter().flat_map(Block::touched));
