@@ -280,3 +280,19 @@ fn a_program_uses_two_fortran_headers() {
     folder.run("gfortran", &["f_api.f90", "g_api.f90", "main.f90", "f.o", "g.o", "-o", "main"]);
     assert_eq!(folder.run("./main", &[""; 0]), " 2. 3.\n");
 }
+
+#[test]
+fn bitcode_with_an_assumed_shape_param_draws_a_warning() {
+    let source = "subroutine f(x, w, k, y)\n  real(8) :: x, w(:), k, y\n  y = k * w(2) * x\nend\n";
+    let folder = Folder::with("f.f90", source);
+    folder.run("flang", &["-c", "-emit-llvm", "f.f90", "-o", "f.bc"]);
+    let said = |input: &str| {
+        let output =
+            folder.output("crout", &[input, "--kernel=f(in, param, param, out)", "--header=f_crout.f90"]);
+        assert!(output.status.success());
+        String::from_utf8(output.stderr).unwrap()
+    };
+    let warning = said("f.bc");
+    assert!(warning.contains("argument 2 of `f_jacobian`") && !warning.contains("argument 3"), "{warning}");
+    assert_eq!(said("f.f90"), "");
+}

@@ -5,7 +5,11 @@ mod dummy;
 mod generic;
 mod symbols;
 
+use std::io::Write;
+
 use crout_llvm::Result;
+use crout_llvm::interface::{Interface, Parameter, Passing};
+use crout_llvm::spec::Word;
 
 use super::Declaration;
 use super::record::Struct;
@@ -38,7 +42,10 @@ pub fn render(stem: &str, declarations: &[Declaration<'_>], source: &Source) -> 
                 let prefix = format!("crout_call{number}");
                 Generic { declaration, arguments, result: procedure.result.as_ref(), prefix }.render()
             }
-            None => Parts { interfaces: declare(declaration), ..Parts::default() },
+            None => {
+                warn_of_descriptors(declaration);
+                Parts { interfaces: declare(declaration), ..Parts::default() }
+            }
         };
         text += &parts.interfaces;
         procedures += &parts.procedures;
@@ -79,6 +86,25 @@ fn table(name: &str, numbers: &[usize]) -> String {
     let statements =
         (1..).step_by(NUMBERS_PER_STATEMENT).zip(numbers.chunks(NUMBERS_PER_STATEMENT)).map(data);
     format!("\n  integer(c_int32_t), protected :: {name}({length})\n{}", indent(1, statements))
+}
+
+/// In bitcode, an assumed-shape `param` looks just like a derived type that starts with an allocatable array.
+/// The first needs a descriptor, and the second the plain address that the header passes.
+fn warn_of_descriptors(declaration: &Declaration<'_>) {
+    let Interface { symbol, parameters, .. } = declaration.interface;
+    let is_suspect = |parameter: &Parameter| {
+        matches!((&parameter.word, &parameter.passing), (Word::Param, Passing::Pointer))
+            && parameter.accesses.iter().any(|access| access.hops.first() == Some(&0))
+    };
+    let is_fortran = symbol.starts_with("_Q") || symbol.ends_with('_');
+    for (position, _) in (1..).zip(parameters).filter(|(_, parameter)| is_fortran && is_suspect(parameter)) {
+        _ = writeln!(
+            std::io::stderr(),
+            "crout: warning: if argument {position} of `{}` is assumed-shape, allocatable, a pointer or polymorphic, the header \
+            passes it wrongly\n  help: give the driver the kernel's source instead of bitcode, so that it can declare the argument",
+            declaration.symbol()
+        );
+    }
 }
 
 /// For a kernel of which only the generated function is known.

@@ -5,22 +5,19 @@
 //! Wherever it meets a run-time pointer, or its bits are worked on, the real address takes its place. What then
 //! remains in the graph concerns objects that have no memory at run time, and [`seal`] removes it or fails.
 
+mod exposure;
+mod placement;
 mod provenance;
 mod seal;
 
 use crout_graph::expr::{IntOp, Node, Op, Ref, Scalar};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::effects::{LARGEST_SLOT, RULE_SLOTS};
-use super::memory::{ObjectId, Origin, is_model_address};
+use super::memory::{ObjectId, is_model_address};
 use super::{Datum, Evaluator, with_stack};
-use provenance::{Provenance, Spelled};
+use placement::PAGE;
+use provenance::Provenance;
 pub use seal::seal;
-
-/// The largest alignment that is granted at compile time to an object that the kernel could find anywhere.
-const PAGE: u64 = 4096;
-/// The emitter aligns a stack slot to its size, up to this many bytes.
-const CACHE_LINE: u64 = 64;
 
 /// Which of the evaluator's objects a pointer may name.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -235,160 +232,11 @@ impl Evaluator<'_, '_> {
         self.datum(bits)
     }
 
-    /// Whether an object starts where these bits of the address are zero, making that so if it can be.
-    fn assume_alignment(&mut self, object: ObjectId, mask: u64) -> bool {
-        let serial = self.objects.serial(object);
-        let is_variable = self.objects.window(object).is_some();
-        let fixed = match self.objects[object].global.filter(|_| is_variable) {
-            // Other code may round the same address, and use the memory there.
-            Some(global) => Some(global.alignment().max(1)),
-            None => self.addresses.slots.get(&serial).map(|slot| slot.1),
-        };
-        if fixed.is_none() && mask < PAGE {
-            self.ask_for_alignment(object, (mask + 1).next_power_of_two());
-        }
-        mask < fixed.unwrap_or(PAGE)
-    }
-
-    /// Holds if the object ever gets stack memory.
-    pub(super) fn ask_for_alignment(&mut self, object: ObjectId, alignment: u64) {
-        if alignment > natural_alignment(self.slot_size(object)) {
-            let wanted = self.addresses.alignments.entry(self.objects.serial(object)).or_default();
-            *wanted = alignment.max(*wanted);
-        }
-    }
-
-    /// One that is too large for the stack never gets contents there, and only needs an address of its own.
-    fn slot_size(&self, object: ObjectId) -> u64 {
-        self.objects[object].size.filter(|&size| size <= LARGEST_SLOT).unwrap_or(1)
-    }
-
-    /// The object's place on the stack of the generated function.
-    pub(super) fn slot_of(&mut self, object: ObjectId) -> Ref {
-        let (serial, size) = (self.objects.serial(object), self.slot_size(object));
-        if let Some(&(address, _)) = self.addresses.slots.get(&serial) {
-            return address;
-        }
-        let number = serial as u32 + RULE_SLOTS;
-        let slot = match self.addresses.alignments.get(&serial).copied() {
-            None => (self.stack_address(number, size), natural_alignment(size)),
-            Some(alignment @ ..=CACHE_LINE) => (self.stack_address(number, alignment), alignment),
-            Some(alignment) => {
-                let (start, zero) = (self.stack_address(number, size + alignment), self.graph.int(64, 0));
-                let negated = self.graph.int_op(IntOp::Sub, zero, start);
-                let padding = self.graph.int_op_const(IntOp::And, negated, (alignment - 1).into());
-                (self.graph.int_op(IntOp::Add, start, padding), alignment)
-            }
-        };
-        self.addresses.slots.insert(serial, slot);
-        slot.0
-    }
-
-    /// Whether a pointer that is known only at run time could name the object.
-    fn has_memory(&self, object: ObjectId) -> bool {
-        match (&self.objects[object].origin, self.objects[object].global) {
-            (_, Some(global)) => global.shares_module_with(self.setting.kernel),
-            // The elements of one point of a batch lie apart, so no pointer leads to them as the kernel sees them.
-            (Origin::Caller(window), None) => window.base.is_some() && window.array.is_none(),
-            _ => false,
-        }
-    }
-
-    /// The real address of a byte. An object without memory is given a place on the stack.
-    fn address_at_run_time(&mut self, object: ObjectId, offset: i64) -> Ref {
-        let real = self.has_memory(object).then(|| self.real_address(object, 0).ok()).flatten();
-        let start = real.unwrap_or_else(|| self.slot_of(object));
-        self.graph.int_op_const(IntOp::Add, start, offset as u128)
-    }
-
     /// The same value, with the real address of each object that has memory.
     fn with_real_addresses(&mut self, value: Ref) -> Ref {
         self.replace_addresses(value, &mut |this, object, offset| {
             this.has_memory(object).then(|| this.address_at_run_time(object, offset))
         })
-    }
-
-    /// The same value as a plain number whose bits may be worked on. The evaluator still knows whose they are.
-    pub(super) fn exposed(&mut self, value: Ref) -> Ref {
-        self.replace_addresses(value, &mut |this, object, offset| {
-            let address = object.address().wrapping_add_signed(offset);
-            let key = (this.objects.serial(object), address);
-            if let Some(known) = this.addresses.provenance.exposure(key) {
-                return Some(known);
-            }
-            let mut alignments = (0..=CACHE_LINE.ilog2()).rev();
-            let known_bits =
-                alignments.find(|bits| this.assume_alignment(object, (1 << bits) - 1)).unwrap_or(0);
-            let real = this.address_at_run_time(object, offset);
-            let exposed = this.graph.opaque_copy(real);
-            let fact = super::facts::Fact { modelled: true, ..this.fact(exposed) };
-            this.assert_fact(exposed, fact);
-            this.addresses.provenance.expose(key, exposed, known_bits);
-            Some(exposed)
-        })
-    }
-
-    /// A number made from exposed addresses, as a constant or a made-up address if its bits spell one.
-    pub(super) fn recognised(&mut self, datum: Datum) -> Datum {
-        let Datum::Node(node) = datum else { return datum };
-        if !self.fact(node).modelled || self.graph.scalar(node).is_float() {
-            return datum;
-        }
-        match self.addresses.provenance.spelled_by(&self.graph, node) {
-            Spelled::Constant(value) => self.integer(self.graph.scalar(node).bits() as u8, value),
-            Spelled::Address(address) => Datum::address(address),
-            Spelled::Unknown { width } => {
-                let Some(low) = self.modulo(node, width, &mut FxHashMap::default()) else { return datum };
-                let low = self.graph.int_op_const(IntOp::And, low, (1 << width) - 1);
-                self.datum(low)
-            }
-        }
-    }
-
-    /// A number with the same last bits, if those depend only on the alignment of the addresses in it.
-    fn modulo(
-        &mut self,
-        value: Ref,
-        bits: u32,
-        images: &mut FxHashMap<(Ref, u32), Option<Ref>>,
-    ) -> Option<Ref> {
-        if !self.fact(value).modelled {
-            return Some(value);
-        }
-        if let Some(&known) = images.get(&(value, bits)) {
-            return known;
-        }
-        let Node { op, args: [a, b, c], ty } = self.graph[value];
-        let constant = (b != Ref::NONE).then(|| self.graph.int_value(b)).flatten();
-        let mut part = |this: &mut Self, part: Ref, bits: u32| with_stack(|| this.modulo(part, bits, images));
-        let image = match op {
-            _ if bits > CACHE_LINE.ilog2() => None,
-            Op::Copy(_) => {
-                self.addresses.provenance.last_bits(value, bits).map(|low| self.graph.int(64, low))
-            }
-            Op::Select => {
-                part(self, b, bits).zip(part(self, c, bits)).map(|(b, c)| self.graph.select(a, b, c))
-            }
-            Op::Convert(conversion) if !self.graph.scalar(a).is_float() => {
-                part(self, a, bits).map(|a| self.graph.convert(conversion, a, ty.scalar))
-            }
-            Op::Int(op) => {
-                // How many bits further up the result's last ones come from.
-                let further = match (op, constant) {
-                    (IntOp::Add | IntOp::Sub | IntOp::Mul | IntOp::And | IntOp::Or | IntOp::Xor, _) => 0,
-                    (IntOp::Shl, Some(_)) => 0,
-                    (IntOp::UnsignedRem, Some(divisor)) if divisor.is_power_of_two() => 0,
-                    (IntOp::LogicalShr | IntOp::ArithmeticShr, Some(shift)) => shift.min(64) as u32,
-                    (IntOp::UnsignedDiv, Some(divisor)) if divisor.is_power_of_two() => divisor.ilog2(),
-                    _ => 64,
-                };
-                let operands = part(self, a, bits + further).zip(part(self, b, bits));
-                operands.map(|(a, b)| self.graph.int_op(op, a, b))
-            }
-            _ => None,
-        };
-        images.insert((value, bits), image);
-        image
     }
 
     /// Copies a pointer's expression, with what `replace` gives for the made-up addresses at its leaves.
@@ -428,8 +276,4 @@ impl Evaluator<'_, '_> {
         images.insert(value, image);
         image
     }
-}
-
-fn natural_alignment(size: u64) -> u64 {
-    size.next_power_of_two().min(CACHE_LINE)
 }
