@@ -122,7 +122,7 @@ impl Differences<'_> {
             || claimed == 0.0 && self.evidence.is_flat
         {
             Agrees(estimate, Oracle::Differences)
-        } else if gap <= self.limit(&estimate) {
+        } else if gap <= self.limit(&estimate) + self.evidence.unseen {
             Unjudged
         } else {
             Differs(estimate, Oracle::Differences)

@@ -34,6 +34,8 @@ pub struct Evidence {
     pub is_flat: bool,
     /// The largest entry that it may share rounding errors with.
     pub steepest: f64,
+    /// A derivative below this is lost in rounding over the input's own size, and may not hold for longer steps.
+    pub unseen: f64,
 }
 
 /// The Jacobian's reference, and that of the Hessians with these weights, one below the other.
@@ -171,7 +173,8 @@ impl Reference {
             });
             precise.retain(|estimate| !is_flat && is_sharp(estimate, tolerance));
             let traced = traced.map(|row| row[column]).filter(|it| it.value.is_finite());
-            self.entries.push(Evidence { traced, left, right, central, precise, is_flat, steepest });
+            let unseen = if point[column] == 0.0 { 0.0 } else { noise / point[column].abs() };
+            self.entries.push(Evidence { traced, left, right, central, precise, is_flat, steepest, unseen });
         }
     }
 }
