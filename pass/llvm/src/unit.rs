@@ -148,9 +148,20 @@ impl<'ctx> Unit<'ctx> {
 
     pub fn link(&self, other: Self, name: &str) -> Result<()> {
         other.set_target(&self.triple())?;
+        // The linker would drop flang's descriptions of derived types, since no code need refer to them.
+        let is_description = |global: &GlobalValue<'ctx>| {
+            global.get_linkage() == Linkage::LinkOnceODR && Value::from(*global).name().contains("EXdtX")
+        };
+        let descriptions: Vec<GlobalValue<'ctx>> =
+            other.module.get_globals().filter(is_description).collect();
+        descriptions.iter().for_each(|global| global.set_linkage(Linkage::WeakODR));
+        let names: Vec<String> = descriptions.into_iter().map(|global| Value::from(global).name()).collect();
         link_modules(&self.module, other.module).map_err(|cause| {
             Error::invalid(format_args!("`{name}` cannot be linked with the inputs before it: {cause}"))
-        })
+        })?;
+        let linked = names.iter().filter_map(|name| self.module.get_global(name));
+        linked.for_each(|global| global.set_linkage(Linkage::LinkOnceODR));
+        Ok(())
     }
 
     /// Takes in flang's HLFIR for one of the sources, and that source as flang reprints it.
@@ -275,7 +286,8 @@ impl<'ctx> Unit<'ctx> {
                     .help("declare it in a module, or make it a `parameter`; or drop --only-generated"));
             }
             return Err(Error::unsupported(format_args!("with --only-generated, the kernel cannot use the mutable `static` `{}`: a private copy would go stale", demangle(name)))
-                .help("make it `const`, give it external linkage, or pass it as a `param`; or drop --only-generated"));
+                .help("make it `const`, give it external linkage, or pass it as a `param`; or drop --only-generated")
+                .help("a C++ constant whose value is computed when the program starts counts as mutable; make it `constexpr` or `extern const`"));
         }
         crate::marks::define_handled(module, Linkage::WeakAny);
         if reports.iter().any(|report| report.is_marked_in_fortran) {

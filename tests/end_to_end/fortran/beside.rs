@@ -50,6 +50,20 @@ fn module_data_of_every_kind() {
 }
 
 #[test]
+fn a_type_may_be_declared_in_any_of_the_inputs() {
+    let module = "module m\nuse kinds\ntype t\nreal(wp), allocatable :: k(:)\nreal(wp) :: c\nend type\ntype(t) :: model\n\
+                  contains\nsubroutine f(x, y)\nreal(wp) :: x, y\ny = model%k(2) * model%c * x\nend\nend";
+    let folder = Folder::with("k.f90", module);
+    folder.write("kinds.f90", "module kinds\ninteger, parameter :: wp = 8\nend");
+    folder.write("main.f90", main_with("model%k = [5d0, 3d0]; model%c = 7"));
+    folder.run("crout", &["kinds.f90", "k.f90", KERNEL, "--beside=gfortran", "-o", "j.o"]);
+    assert_eq!(
+        text(&link_and_run(&folder, "gfortran", &["kinds.f90", "k.f90", "main.f90"]).stdout),
+        "  21.0\n"
+    );
+}
+
+#[test]
 fn one_object_serves_both_compilers_or_says_why_not() {
     // The remainder can stop a program built by flang, so the object has a path that needs its runtime.
     let module = "module m\nreal(8) :: k(2)\ncontains\nsubroutine f(x, y)\nreal(8) :: x, y\ny = k(2) * mod(x, k(1))\nend\nend";

@@ -97,6 +97,11 @@ pub struct Setting<'a, 'ctx> {
 }
 
 impl Setting<'_, '_> {
+    /// The two floating-point types, as the kernel's language spells them.
+    fn precisions(&self) -> &'static str {
+        if self.is_fortran { "`real(4)` and `real(8)`" } else { "`float` and `double`" }
+    }
+
     /// Whether the program may run with another definition of a global than the input's.
     fn may_be_replaced(&self, global: Value<'_>) -> bool {
         !self.trusts_weak && !global.is_declaration() && global.is_overridable()
@@ -185,9 +190,10 @@ pub fn import<'ctx>(setting: &Setting<'_, 'ctx>, subject: Subject<'_>) -> Result
     }
     let (_, error) = furthest.expect("a precision was tried");
     Err(if seen.len() > 1 {
-        error.help(
-            "the inputs and outputs are used in both single and double precision; they must have one type",
-        )
+        error.help(format_args!(
+            "the inputs and outputs are used as both {}; they must have one type",
+            setting.precisions()
+        ))
     } else {
         error
     })

@@ -169,19 +169,22 @@ impl<'ctx> Evaluator<'_, 'ctx> {
                     let index = if place.offset < 0 { place.offset } else { place.offset + size as i64 - 1 }
                         .div_euclid(element);
                     Error::invalid(format_args!(
-                    "this reaches element {index} of {}, outside the size that the spec gives",
-                    window.description
-                ))
-                .in_fortran(format_args!(
-                    "this reaches element {} of {}, outside the size that the spec gives",
-                    subscripts(index, &window.extents),
-                    window.description
-                ))
-                .help(if size > element as u64 && self.precision == Scalar::F32 {
-                    "correct the size in the spec; inputs and outputs cannot mix single and double precision"
-                } else {
-                    "correct the size in the spec"
-                })
+                        "this reaches element {index} of {}, outside the size that the spec gives",
+                        window.description
+                    ))
+                    .in_fortran(format_args!(
+                        "this reaches element {} of {}, outside the size that the spec gives",
+                        subscripts(index, &window.extents),
+                        window.description
+                    ))
+                    .help(if size > element as u64 && self.precision == Scalar::F32 {
+                        format!(
+                            "correct the size in the spec; inputs and outputs cannot mix {}",
+                            self.setting.precisions()
+                        )
+                    } else {
+                        "correct the size in the spec".to_owned()
+                    })
                 }
                 _ => Error::invalid(format_args!(
                     "this reaches {size} bytes at offset {} of an object of {end} bytes",
