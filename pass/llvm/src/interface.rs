@@ -5,6 +5,7 @@ pub mod prototype;
 use crout_graph::Kernel;
 use crout_graph::expr::Scalar;
 
+use crate::import::is_descriptor;
 use crate::ir::{Layout, Shape, Type, Value};
 use crate::signature::{Argument, Signature};
 use crate::spec::{Returned, Word};
@@ -37,6 +38,8 @@ pub struct Parameter {
     pub extents: Vec<usize>,
     /// What the kernel touches through it.
     pub accesses: Vec<Access>,
+    /// Whether the kernel reads it as flang reads a descriptor, or a derived type that starts with one.
+    pub may_be_descriptor: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -134,7 +137,9 @@ impl Interface {
                 .fields()
                 .first()
                 .map_or(Vec::from_iter(argument.each), |field| field.extents.clone());
-            Parameter { word: argument.word.clone(), passing, extents, accesses }
+            let may_be_descriptor =
+                argument.by_reference && is_descriptor(function.parameters()[argument.parameters.start]);
+            Parameter { word: argument.word.clone(), passing, extents, accesses, may_be_descriptor }
         };
         let returned = function.value_type().return_type();
         let is_signed = !function.returns_unsigned();

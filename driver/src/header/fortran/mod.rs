@@ -94,7 +94,7 @@ fn warn_of_descriptors(declaration: &Declaration<'_>) {
     let Interface { symbol, parameters, .. } = declaration.interface;
     let is_suspect = |parameter: &Parameter| {
         matches!((&parameter.word, &parameter.passing), (Word::Param, Passing::Pointer))
-            && parameter.accesses.iter().any(|access| access.hops.first() == Some(&0))
+            && parameter.may_be_descriptor
     };
     let is_fortran = symbol.starts_with("_Q") || symbol.ends_with('_');
     for (position, _) in (1..).zip(parameters).filter(|(_, parameter)| is_fortran && is_suspect(parameter)) {
