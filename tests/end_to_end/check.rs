@@ -244,3 +244,47 @@ fn a_rule_is_checked_at_the_arguments_that_it_gets() {
         "{wrong:?}"
     );
 }
+
+#[test]
+fn a_hand_written_jacobian_is_found_under_its_languages_symbol() {
+    let fortran = "subroutine f(x, y)\nreal(8) :: x, y\ny = x**2\nend\n\
+                   subroutine f_jacobian(x, y, j)\nreal(8) :: x, y, j\ny = x**2\nj = FACTOR * x\nend\n";
+    let sources = [
+        ("f.f90", fortran.to_owned()),
+        ("m.f90", format!("module m\ncontains\n{fortran}end\n")),
+        ("f.cpp", "void f(double *x, double *y) { *y = *x * *x; }\nvoid f_jacobian(double *x, double *y, double *j) { f(x, y); *j = FACTOR * *x; }".into()),
+        ("f.rs", "pub fn f(x: &f64, y: &mut f64) { *y = x * x; }\npub fn f_jacobian(x: &f64, y: &mut f64, j: &mut f64) { f(x, y); *j = FACTOR * x; }".into()),
+    ];
+    for (name, source) in sources {
+        for (factor, status) in [("2.0", 0), ("3.0", 1)] {
+            let output = Folder::with(name, source.replace("FACTOR", factor))
+                .output("crout", &["check", name, "--kernel=f(in[1], out[1])"]);
+            let report = String::from_utf8(output.stdout).unwrap();
+            assert!(
+                output.status.code() == Some(status) && report.contains("as the input defines it"),
+                "{name}: {report}"
+            );
+        }
+    }
+    let other = Folder::with(
+        "f.cpp",
+        "double f(double x) { return x * x; }\ndouble f_jacobian(double x) { return 3 * x; }",
+    );
+    let output = other.output("crout", &["check", "f.cpp", "--kernel=f(in) -> out"]);
+    assert!(String::from_utf8(output.stderr).unwrap().contains("the generated one is checked and it is not"));
+}
+
+#[test]
+fn a_write_past_the_result_fails_and_an_integer_left_at_one_is_noted() {
+    let source = "double f(double x, int n) { return n * x; }\n\
+                  double f_jacobian(double x, int n, double *j) { j[0] = j[LAST] = 1; return n * x; }";
+    let check = |last: &str, more: &[&str]| {
+        let folder = Folder::with("f.c", source.replace("LAST", last));
+        let output =
+            folder.output("crout", &[&["check", "f.c", "--kernel=f(in, param) -> out"], more].concat());
+        (output.status.code(), String::from_utf8([output.stdout, output.stderr].concat()).unwrap())
+    };
+    assert!(matches!(check("1", &[]), (Some(1), said) if said.contains("writes outside its result")));
+    assert!(matches!(check("0", &[]), (Some(0), said) if said.contains("try others with --param 2=N")));
+    assert!(matches!(check("0", &["--param=2=3"]), (Some(1), said) if !said.contains("try others")));
+}

@@ -443,3 +443,18 @@ fn descriptor(elements: *mut c_void, precision: Scalar, extents: &[usize]) -> Bu
     buffer.put_bytes(0, &words.into_iter().flat_map(u64::to_le_bytes).collect::<Vec<_>>());
     buffer
 }
+
+/// The positions of the `param`s whose integers the user has left at 1. Trip counts take several values anyway.
+pub fn seeded_integers(interface: &Interface, sampling: &Sampling) -> Vec<usize> {
+    let has_integers = |parameter: &Parameter| {
+        let is_by_value = matches!(&parameter.passing, Passing::Registers(pieces)
+            if pieces.iter().flat_map(|piece| &piece.members).any(|member| matches!(member.1, Primitive::Int { .. })));
+        let is_integer = |access: &Access| matches!(access.scalar, Scalar::Int(..=32)) && !access.is_write;
+        parameter.word == Word::Param
+            && !parameter.accesses.iter().any(|access| access.is_count)
+            && (is_by_value || parameter.accesses.iter().any(is_integer))
+    };
+    let is_given = |position: &usize| sampling.parameters.iter().any(|given| given.0 == *position);
+    let positions = (1..).zip(&interface.parameters).filter(|(_, parameter)| has_integers(parameter));
+    positions.map(|(position, _)| position).filter(|position| !is_given(position)).collect()
+}

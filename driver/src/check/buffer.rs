@@ -27,6 +27,11 @@ impl Buffer {
         buffer
     }
 
+    /// Of an [unwritten](Self::unwritten) one: whether anything but its first `size` bytes has changed.
+    pub fn is_written_outside(&self, size: usize) -> bool {
+        (0..MARGIN).chain(MARGIN + size..64 * self.0.len()).any(|at| self.0[at / 64].0[at % 64] != u8::MAX)
+    }
+
     pub fn of(scalar: Scalar, values: &[f64]) -> Self {
         let mut buffer = Self::new(values.len() * scalar.bytes() as usize);
         (0..)

@@ -3,6 +3,7 @@
 use crout_llvm::{Error, Product, Result};
 use fastrand::Rng;
 
+use super::arguments::seeded_integers;
 use super::judge::{Verdict, judge, tolerance};
 use super::products::{Caller, Claim};
 use super::reference::{REPLAYS, Reference, references};
@@ -86,7 +87,9 @@ impl<'a> Examination<'a> {
     }
 
     fn finish(self) -> Result<Findings<'a>> {
-        let Self { subject, sampler, mut tallies, .. } = self;
+        let Self { subject, sampling, sampler, mut tallies } = self;
+        let integers =
+            if subject.is_block() { Vec::new() } else { seeded_integers(subject.interface, sampling) };
         for (number, (entry, tally)) in subject.entries.iter().zip(&mut tallies).enumerate() {
             if let Some(set) = entry.function.missing_here.filter(|_| tally.has_died()) {
                 return Err(Error::invalid(format_args!(
@@ -95,6 +98,7 @@ impl<'a> Examination<'a> {
                 ))
                 .help("use `--cpu native`, or a machine with that processor"));
             }
+            tally.note_seeded_integers(&integers);
             tally.conclude(sampler.coverage.unreached(number), sampler.coverage.is_partial, &sampler.unset);
         }
         Ok(Findings { tallies, samples: sampler.samples })

@@ -1,5 +1,7 @@
 //! Gets a kernel's outputs and a dense matrix out of each kind of generated function. Only a child process may call them.
 
+use std::io::Write;
+
 use crout_graph::accumulate::Layout;
 use crout_graph::placement::Leading;
 use crout_llvm::Product;
@@ -154,6 +156,13 @@ impl Caller<'_, '_> {
         let read = |(extra, buffer): (&Extra, &Buffer)| {
             let Extra::Matrix(_, extents) = extra else { return None };
             let leading = self.leading(extents);
+            if buffer.is_written_outside(
+                leading * extents[1..].iter().product::<usize>() * precision.bytes() as usize,
+            ) {
+                // In the user's program this would damage other memory, so it counts as a crash.
+                _ = writeln!(std::io::stderr(), "`{}` writes outside its result", self.entry.function.symbol);
+                std::process::abort();
+            }
             let indices = (0..extents.iter().product()).map(|at| at / extents[0] * leading + at % extents[0]);
             Some(indices.map(|index| buffer.element(index, precision)).collect())
         };

@@ -166,6 +166,13 @@ impl Tally {
         }
     }
 
+    /// A factor that is always 1 hides its own absence.
+    pub fn note_seeded_integers(&mut self, positions: &[usize]) {
+        self.notes.extend(positions.iter().map(|position| {
+            format!("the integers of argument {position} were 1, unless a test steered them; try others with --param {position}=N")
+        }));
+    }
+
     /// Adds what the samples left out.
     pub fn conclude(&mut self, unreached: Vec<String>, is_partial: bool, unset: &Unset) {
         (self.unreached, self.warnings) = (unreached, unset.warnings());

@@ -36,6 +36,8 @@ pub struct Function {
     pub plan: Option<crate::plans::Plan>,
     /// Why the plan that was given for it was passed over.
     pub stale_plan: Option<String>,
+    /// For a check, whether the input has a function of this name that cannot be called in its place.
+    pub has_unchecked_namesake: bool,
     /// For a check, an instruction set that it may use and this machine lacks.
     pub missing_here: Option<&'static str>,
 }
@@ -94,6 +96,7 @@ impl Function {
             remark: None,
             plan: None,
             stale_plan: None,
+            has_unchecked_namesake: false,
             missing_here: None,
         }
     }

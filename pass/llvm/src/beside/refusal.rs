@@ -49,7 +49,8 @@ impl Refusal<'_> {
                     "this part of the type `{}`: its place depends on whether an allocatable or pointer component is a `class` or a `type`",
                     name(ty)
                 ),
-                "move such components to the end of the type and keep it out of arrays, or pass what the kernel needs as plain arguments",
+                "move such components to the end of the type and keep it out of arrays, or pass what the kernel needs as plain arguments; \
+                if another input has a type of the same shape, put the two modules in one file",
             ),
             Self::UnknownForm => (
                 "this use of an allocatable or a pointer, whose type the input does not show".to_owned(),

@@ -9,8 +9,9 @@ use super::declare::Target;
 use super::entry::Entry;
 use super::protection::adopt_type_identifiers;
 use crate::function::Extra;
+use crate::import::is_descriptor;
 use crate::ir::Value;
-use crate::names::{base_name, demangle, is_fortran};
+use crate::names::{base_name, demangle, is_fortran, source_name};
 use crate::target::architecture;
 use crate::{Error, Result};
 
@@ -20,6 +21,32 @@ pub fn existing<'ctx>(module: &Module<'ctx>, target: &Target<'ctx>) -> Option<Fu
         .get_function(&name_behind_adapter(target))
         .or(module.get_function(&target.symbol))
         .filter(|found| found.count_basic_blocks() > 0 && found.get_type() == target.entry_type(module))
+}
+
+/// Definitions that have the function's name in the source, but another symbol, as in C++, Rust and Fortran.
+/// Where the input also declares the symbol itself, they are wrappers around it and do not count.
+pub fn namesakes<'ctx>(module: &Module<'ctx>, target: &Target<'ctx>) -> Vec<FunctionValue<'ctx>> {
+    if module.get_function(&target.symbol).is_some() {
+        return Vec::new();
+    }
+    let is_namesake = |function: &FunctionValue<'ctx>| {
+        let value = Value::from(*function);
+        !value.is_declaration()
+            && value.name().contains(&target.symbol)
+            && base_name(&source_name(module, value)) == target.symbol
+    };
+    module.get_functions().filter(is_namesake).collect()
+}
+
+/// The namesake that can be called just as the generated function is, if there is exactly one.
+pub fn hand_written<'ctx>(module: &Module<'ctx>, target: &Target<'ctx>) -> Option<FunctionValue<'ctx>> {
+    let mut fitting = namesakes(module, target);
+    fitting.retain(|&function| {
+        let own = Value::from(function).parameters().into_iter().skip(target.kernel.parameters().len());
+        let wants_descriptor = is_fortran(module, function.into()) && own.into_iter().any(is_descriptor);
+        function.get_type() == target.entry_type(module) && !wants_descriptor
+    });
+    fitting.pop().filter(|_| fitting.is_empty())
 }
 
 fn name_behind_adapter(target: &Target<'_>) -> String {

@@ -180,9 +180,15 @@ impl<'ctx> Pipeline<'_, 'ctx> {
         check_vector_widths(self.module, &target, &imported.foreign)?;
         (function.prototype, function.origins) = Entry::new(self.module, &target).describe();
         function.vector_bytes = u64::from(options.machine.vector_bits) / 8;
-        if job.keeps_existing && publish::existing(self.module, &target).is_some() {
+        // A plan is for generated code, so with one that is what the user wants checked.
+        let seeks_namesake = job.keeps_existing && self.options.plans.is_none();
+        if job.keeps_existing && publish::existing(self.module, &target).is_some()
+            || seeks_namesake && publish::hand_written(self.module, &target).is_some()
+        {
             return Ok(Design { function, target, body: None });
         }
+        function.has_unchecked_namesake =
+            seeks_namesake && !publish::namesakes(self.module, &target).is_empty();
         publish::check_names(self.module, &target, &function.tables)?;
 
         let kernel = Kernel {

@@ -144,7 +144,8 @@ impl<'ctx> Pipeline<'_, 'ctx> {
                     emit::add_thunk(
                         self.module,
                         &function.thunk(),
-                        publish::existing(self.module, target),
+                        publish::existing(self.module, target)
+                            .or_else(|| publish::hand_written(self.module, target)),
                         target,
                         &variables,
                         &self.layout,

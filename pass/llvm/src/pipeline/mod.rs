@@ -75,6 +75,12 @@ pub(crate) fn run(
         .collect::<Result<_>>()?;
     let (kernels, rules) = pipeline.build_kernels_and_rules(requests, kernels, rules, purpose)?;
     for function in kernels.iter().flat_map(|kernel| &kernel.functions) {
+        if function.has_unchecked_namesake {
+            notices += &format!(
+                "crout: warning: the input's own `{}` is overloaded or takes other arguments, so the generated one is checked and it is not\n",
+                function.symbol
+            );
+        }
         if let Some(cause) = &function.stale_plan {
             notices += &format!(
                 "crout: warning: the plan for `{}` is not used: {cause}; run `crout tune` again\n",
