@@ -180,8 +180,6 @@ pub enum Conversion {
 pub enum Op {
     /// An integer, or the `f64` bits of a float without its sign.
     Const(u64),
-    /// A constant that stands for one of the importer's addresses in a loop's variable, until the import ends.
-    Label(u64),
     /// One scalar of one argument of the function.
     Argument {
         index: u32,
@@ -259,6 +257,9 @@ pub enum Op {
     NotFinite,
     /// (vector of conditions): whether any holds.
     Any,
+
+    /// A constant that stands for one of the importer's addresses in a loop's variable, until the import ends.
+    Label(u64),
 }
 
 impl Op {
