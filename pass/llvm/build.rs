@@ -21,7 +21,11 @@ fn main() {
 
     println!("cargo::rerun-if-changed=models");
     let out = PathBuf::from(env::var_os("OUT_DIR").expect("cargo sets OUT_DIR"));
-    for (source, bitcode) in [("all.cpp", "models.bc"), ("gfortran_runtime.cpp", "gfortran_runtime.bc")] {
+    for (source, bitcode) in [
+        ("all.cpp", "models.bc"),
+        ("format1/all.cpp", "format1_models.bc"),
+        ("gfortran_runtime.cpp", "gfortran_runtime.bc"),
+    ] {
         let mut clang = Command::new(format!("{bin}/clang"));
         clang.args([
             "-std=c++20",

@@ -96,10 +96,13 @@ fn bad_plans_are_refused_and_a_failed_tuning_keeps_the_old_one() {
 }
 
 #[test]
-fn a_stored_plan_for_loops_over_pointers_still_matches() {
-    let (source, plan) =
-        (repository("tests/plans/pointers.c"), repository("tests/plans/format-1-pointers.json"));
-    let kernels = ["--kernel=swapped(in, param) -> out", "--kernel=walked(in, param) -> out"];
+fn stored_plans_for_pointer_loops_and_library_models_still_match() {
+    let (source, plan) = (repository("tests/plans/more.c"), repository("tests/plans/format-1-more.json"));
+    let kernels = [
+        "--kernel=swapped(in, param) -> out",
+        "--kernel=walked(in, param) -> out",
+        "--kernel=modelled(in, in) -> out",
+    ];
     let target = ["--target=x86_64-linux-gnu", "--cpu=x86-64", "-S"];
     let output =
         Folder::new().output("crout", &[&[&source, "--plan", &plan], &kernels[..], &target].concat());

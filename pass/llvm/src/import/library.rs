@@ -1,6 +1,6 @@
 //! Bodies that the input only declares: Crout's models of runtime functions, and other libraries' bitcode.
 
-use std::cell::{OnceCell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 
 use inkwell::context::ContextRef;
 use inkwell::memory_buffer::MemoryBuffer;
@@ -18,23 +18,37 @@ pub struct Library<'ctx> {
     context: ContextRef<'ctx>,
     source: Option<BitcodeSource>,
     models: OnceCell<Module<'ctx>>,
+    /// Those under `models/format1`, and whether they are the ones in use.
+    format_1_models: OnceCell<Module<'ctx>>,
+    is_for_format_1: Cell<bool>,
     loaded: RefCell<Vec<Module<'ctx>>>,
 }
 
 impl<'ctx> Library<'ctx> {
     pub fn new(context: ContextRef<'ctx>, source: Option<BitcodeSource>) -> Self {
-        Self { context, source, models: OnceCell::new(), loaded: RefCell::default() }
+        let (models, format_1_models, is_for_format_1, loaded) = Default::default();
+        Self { context, source, models, format_1_models, is_for_format_1, loaded }
+    }
+
+    /// Runs an import with the models that older stored plans were fingerprinted with.
+    pub fn with_format_1_models<T>(&self, import: impl FnOnce() -> T) -> T {
+        self.is_for_format_1.set(true);
+        let imported = import();
+        self.is_for_format_1.set(false);
+        imported
     }
 
     /// A stand-in, written in C++ under `models/`, for a function of the C or Fortran runtime.
     pub(super) fn model(&self, symbol: &str) -> Result<Option<Value<'ctx>>> {
-        if self.models.get().is_none() {
-            let models = self
-                .parse(include_bytes!(concat!(env!("OUT_DIR"), "/models.bc")))
-                .map_err(Error::internal)?;
-            self.models.get_or_init(|| models);
+        let (models, bitcode): (_, &[u8]) = match self.is_for_format_1.get() {
+            true => (&self.format_1_models, include_bytes!(concat!(env!("OUT_DIR"), "/format1_models.bc"))),
+            false => (&self.models, include_bytes!(concat!(env!("OUT_DIR"), "/models.bc"))),
+        };
+        if models.get().is_none() {
+            let parsed = self.parse(bitcode).map_err(Error::internal)?;
+            models.get_or_init(|| parsed);
         }
-        Ok(self.models.get().and_then(|models| defined_in(models, symbol)))
+        Ok(models.get().and_then(|models| defined_in(models, symbol)))
     }
 
     pub(super) fn definition(&self, symbol: &str) -> Result<Option<Value<'ctx>>> {

@@ -116,7 +116,7 @@ impl<'ctx> Pipeline<'_, 'ctx> {
         if product == Product::Element {
             return limits.metered_design(subject, options.strategy, || self.design_element(job));
         }
-        self.replay(&mut function, job.imported, &processor, &mut options);
+        self.replay(&mut function, job, &processor, &mut options);
         limits.metered_design(subject, options.strategy, || {
             self.differentiate(job, function, processor, options)
         })

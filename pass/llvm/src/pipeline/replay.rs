@@ -3,17 +3,18 @@
 use crout_graph::plan::Strategy;
 
 use super::Pipeline;
+use super::functions::Job;
 use crate::beside::{Beside, is_beside_gfortran};
 use crate::function::Function;
 use crate::import::Imported;
 use crate::plans::Plan;
 use crate::target::Processor;
 
-impl Pipeline<'_, '_> {
+impl<'ctx> Pipeline<'_, 'ctx> {
     pub(super) fn replay(
         &self,
         function: &mut Function,
-        imported: &Imported<'_>,
+        job: &Job<'_, 'ctx>,
         processor: &Processor,
         options: &mut crout_graph::Options,
     ) {
@@ -21,7 +22,7 @@ impl Pipeline<'_, '_> {
             return;
         };
         let mut own = Plan {
-            kernel: format!("{:016x}", imported.fingerprint()),
+            kernel: fingerprint(job.imported),
             cpu: processor.cpu.clone(),
             vector_bits: options.machine.vector_bits,
             effort,
@@ -32,6 +33,9 @@ impl Pipeline<'_, '_> {
             if self.options.beside == Some(Beside::Gfortran) && !is_beside_gfortran(self.module) {
                 own.kernel.clone_from(&plan.kernel);
             }
+            if own.kernel != plan.kernel && self.format_1_fingerprint(job).as_ref() == Some(&plan.kernel) {
+                own.kernel.clone_from(&plan.kernel);
+            }
             function.stale_plan = plan.mismatch(&own);
             if function.stale_plan.is_none() {
                 own = plan.clone();
@@ -40,4 +44,14 @@ impl Pipeline<'_, '_> {
         }
         function.plan = Some(own);
     }
+
+    /// The kernel's fingerprint under the library models that the first stored plans were made with.
+    fn format_1_fingerprint(&self, job: &Job<'_, 'ctx>) -> Option<String> {
+        let imported = self.library.with_format_1_models(|| self.import_kernel(job.request));
+        imported.ok().map(|(_, imported)| fingerprint(&imported))
+    }
+}
+
+fn fingerprint(imported: &Imported<'_>) -> String {
+    format!("{:016x}", imported.fingerprint())
 }

@@ -1,4 +1,4 @@
-// Kept loops over pointers, whose fingerprints hold the importer's numbers for their arrays.
+// Kernels whose fingerprints depend on the importer: on its numbers for arrays, and on its models of library functions.
 double swapped(double x, int n) {
     double first[2] = {x, 0}, second[2], *now = first, *next = second;
     for (int step = 0; step < n; step++) {
@@ -14,4 +14,10 @@ double walked(double x, int n) {
     double y = 1;
     for (const double *p = weights, *end = weights + n; p != end; p++) y = y * x + *p;
     return y;
+}
+
+_Complex double cexp(_Complex double), csqrt(_Complex double);
+double modelled(double x, double y) {
+    _Complex double z = __builtin_complex(x, y);
+    return __real__(cexp(z) / csqrt(z));
 }
