@@ -30,10 +30,11 @@ impl<'ctx> Pipeline<'_, 'ctx> {
         };
         if let Some(plan) = plans.0.get(&function.symbol) {
             // A check runs flang's code, whose fingerprint is not that of its translation for gfortran.
-            if self.options.beside == Some(Beside::Gfortran) && !is_beside_gfortran(self.module) {
-                own.kernel.clone_from(&plan.kernel);
-            }
-            if own.kernel != plan.kernel && self.format_1_fingerprint(job).as_ref() == Some(&plan.kernel) {
+            let is_untranslated =
+                self.options.beside == Some(Beside::Gfortran) && !is_beside_gfortran(self.module);
+            if own.kernel != plan.kernel
+                && (is_untranslated || self.format_1_fingerprint(job).as_ref() == Some(&plan.kernel))
+            {
                 own.kernel.clone_from(&plan.kernel);
             }
             function.stale_plan = plan.mismatch(&own);
